@@ -1,0 +1,1 @@
+//! Ciphering, integrity and key derivation (TS 33.401).

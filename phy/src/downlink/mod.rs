@@ -1,0 +1,1 @@
+//! The downlink channels and signals (TS 36.211 6).

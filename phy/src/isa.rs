@@ -1,0 +1,1 @@
+//! The instruction set that the hot kernels use, chosen at run time.

@@ -1,0 +1,27 @@
+//! Radio network temporary identifiers (YD/T 2741 9.4).
+
+use std::fmt;
+
+/// The identifier that masks a DCI's CRC and seeds the scrambling of its transport block.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Rnti(pub u16);
+
+impl Rnti {
+    /// System information.
+    pub const SI: Self = Self(0xFFFF);
+    /// LTE paging.
+    pub const P: Self = Self(0xFFFE);
+    /// Trunking paging.
+    pub const TP: Self = Self(0xFFF4);
+
+    /// Whether a cell may give this value to a terminal or a group.
+    pub const fn is_assignable(self) -> bool {
+        matches!(self.0, 0x0001..=0xFFF3)
+    }
+}
+
+impl fmt::Display for Rnti {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "0x{:04X}", self.0)
+    }
+}

@@ -1,0 +1,1 @@
+//! The channel simulator (TS 36.101 annex B).

@@ -1,0 +1,1 @@
+//! The uplink channels and signals (TS 36.211 5).

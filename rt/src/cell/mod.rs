@@ -1,0 +1,1 @@
+//! The lab cell: a scenario's timeline and traffic to samples.

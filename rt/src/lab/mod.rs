@@ -1,0 +1,1 @@
+//! Cells and terminals joined by simulated air, under virtual time.

@@ -1,0 +1,8 @@
+//! The terminal and the lab cell put together: stages, pinned threads, queues and latency.
+
+pub mod cell;
+pub mod lab;
+pub mod media;
+pub mod receiver;
+pub mod scenario;
+pub mod terminal;

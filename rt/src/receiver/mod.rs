@@ -1,0 +1,1 @@
+//! The listening terminal: samples to events.

@@ -1,0 +1,1 @@
+//! The terminal that may connect and talk.

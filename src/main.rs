@@ -1,0 +1,3 @@
+//! The `btrunc` command.
+
+fn main() {}
