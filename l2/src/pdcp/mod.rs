@@ -1,1 +1,8 @@
-//! Packet data convergence (TS 36.323, YD/T 2741 11).
+//! The packet data convergence protocol (TS 36.323; YD/T 2741 11). Header compression is not
+//! implemented.
+
+mod group;
+mod pdu;
+
+pub(crate) use group::DuplicateFilter;
+pub use pdu::{MAX_SDU_BYTES, Pdu, SnLength};

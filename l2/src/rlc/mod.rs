@@ -1,1 +1,21 @@
-//! Radio link control (TS 36.322, YD/T 2741 10).
+//! Radio link control (TS 36.322; YD/T 2741 10).
+//!
+//! Transparent mode adds no header and keeps no state, so it has no entity here: a transport block
+//! of the BCCH, PCCH, TPCCH or CCCH is the RRC message itself.
+//!
+//! Times are milliseconds on any clock that never runs backwards.
+
+mod buffer;
+mod payload;
+mod um;
+
+pub use buffer::{MAX_QUEUED_BYTES, MAX_SDU_BYTES, Refused};
+pub use payload::Malformed;
+pub use um::{SnLength, UmReceiver, UmSender};
+
+/// The first number from `base` on whose low `bits` are `sn`.
+///
+/// The entities count PDUs without wrapping, so that their windows are plain ranges.
+fn unwrap_sn(sn: u16, base: u64, bits: u32) -> u64 {
+    base + (u64::from(sn).wrapping_sub(base) & ((1 << bits) - 1))
+}

@@ -1,0 +1,121 @@
+//! The one-way bearers of a group call, TSRB and TDRB (YD/T 2741 10, 11, 12.6).
+//!
+//! They are not ciphered, and the TSRB's MAC-I is sent as zero and not verified (reading 7).
+
+use super::{Refused, check_size};
+use crate::pdcp::{self, DuplicateFilter, Pdu};
+use crate::rlc::{self, UmReceiver, UmSender};
+
+/// The configuration of a group bearer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct GroupBearer {
+    /// RLC's `sn-FieldLength`.
+    pub rlc_sn: rlc::SnLength,
+    /// RLC's `t-Reordering`.
+    pub t_reordering_ms: u32,
+    /// `pdcp-SN-Size`.
+    pub pdcp_sn: pdcp::SnLength,
+    /// PDCP's `discardTimer`; `None` is infinity.
+    pub discard_ms: Option<u32>,
+}
+
+impl GroupBearer {
+    /// The TSRB (YD/T 2741 12.6).
+    pub const TCCH: Self = Self::new(rlc::SnLength::Five, pdcp::SnLength::Five);
+
+    /// A bearer that never waits for a missing PDU, and never discards.
+    pub const fn new(rlc_sn: rlc::SnLength, pdcp_sn: pdcp::SnLength) -> Self {
+        Self { rlc_sn, t_reordering_ms: 0, pdcp_sn, discard_ms: None }
+    }
+}
+
+/// The cell's end of a group bearer.
+#[derive(Debug)]
+pub struct GroupSender {
+    config: GroupBearer,
+    count: u32,
+    rlc: UmSender,
+}
+
+impl GroupSender {
+    /// A bearer with nothing to send.
+    pub fn new(config: GroupBearer) -> Self {
+        Self { config, count: 0, rlc: UmSender::new(config.rlc_sn) }
+    }
+
+    /// Queues an SDU, and starts its discard timer.
+    pub fn push(&mut self, now: u64, sdu: &[u8]) -> Result<(), Refused> {
+        check_size(sdu)?;
+        self.handle_time(now);
+        let deadline = self.config.discard_ms.map(|ms| now + u64::from(ms));
+        self.rlc.push(self.config.pdcp_sn.frame(self.count, sdu), deadline)?;
+        self.count = self.count.wrapping_add(1);
+        Ok(())
+    }
+
+    /// Runs the discard timers.
+    pub fn handle_time(&mut self, now: u64) {
+        self.rlc.handle_time(now);
+    }
+
+    /// The size of an RLC PDU that would empty the queue.
+    pub fn pending_bytes(&self) -> usize {
+        self.rlc.pending_bytes()
+    }
+
+    /// Appends one RLC PDU of at most `max_bytes` to `out`, and gives its size: 0 if there is none.
+    pub fn pull(&mut self, now: u64, max_bytes: usize, out: &mut Vec<u8>) -> usize {
+        self.rlc.pull(now, max_bytes, out)
+    }
+
+    /// How many SDUs the discard timer has dropped.
+    pub fn discarded(&self) -> u64 {
+        self.rlc.discarded()
+    }
+}
+
+/// A listener's end of a group bearer. It may join at any time (reading 8).
+#[derive(Debug)]
+pub struct GroupReceiver {
+    pdcp_sn: pdcp::SnLength,
+    duplicates: DuplicateFilter,
+    rlc: UmReceiver,
+}
+
+impl GroupReceiver {
+    /// A bearer that has heard nothing yet.
+    pub fn new(config: GroupBearer) -> Self {
+        Self {
+            pdcp_sn: config.pdcp_sn,
+            duplicates: DuplicateFilter::new(config.pdcp_sn),
+            rlc: UmReceiver::joining(config.rlc_sn, config.t_reordering_ms),
+        }
+    }
+
+    /// Takes one RLC PDU. A malformed one is dropped.
+    pub fn handle_pdu(&mut self, now: u64, pdu: &[u8]) {
+        let _ = self.rlc.handle_pdu(now, pdu);
+    }
+
+    /// Runs t-Reordering.
+    pub fn handle_time(&mut self, now: u64) {
+        self.rlc.handle_time(now);
+    }
+
+    /// Stops waiting for missing PDUs, as at the end of a call, and makes ready every whole SDU.
+    pub fn flush(&mut self) {
+        self.rlc.flush();
+    }
+
+    /// The next SDU, in order.
+    pub fn poll_sdu(&mut self) -> Option<Vec<u8>> {
+        loop {
+            let pdu = self.rlc.poll_sdu()?;
+            if let Some(Pdu::Data { sn, sdu }) = Pdu::parse(self.pdcp_sn, &pdu)
+                && self.duplicates.admit(sn, sdu)
+            {
+                return Some(sdu.to_vec());
+            }
+        }
+    }
+}

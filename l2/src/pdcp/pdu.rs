@@ -1,0 +1,80 @@
+//! Data and control PDUs (TS 36.323 6.2).
+
+/// The largest SDU (TS 36.323 4.3.1).
+pub const MAX_SDU_BYTES: usize = 8188;
+/// The size of the message authentication code.
+pub(super) const MAC_I_BYTES: usize = 4;
+const DATA: u8 = 0x80;
+
+/// The size of the sequence number, which also selects the format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SnLength {
+    /// The control plane: the message is followed by a MAC-I.
+    Five = 5,
+    /// The user plane's short format.
+    Seven = 7,
+    /// The user plane's long format.
+    Twelve = 12,
+}
+
+impl SnLength {
+    /// How many numbers there are.
+    pub(super) const fn modulus(self) -> u32 {
+        1 << self as u32
+    }
+
+    /// The size of the header.
+    pub const fn header_bytes(self) -> usize {
+        (self as usize).div_ceil(8)
+    }
+
+    /// The size of what follows the SDU.
+    pub(super) const fn trailer_bytes(self) -> usize {
+        if matches!(self, Self::Five) { MAC_I_BYTES } else { 0 }
+    }
+
+    /// The data PDU for `sdu` in the clear, with a MAC-I of zero in the control plane.
+    pub fn frame(self, count: u32, sdu: &[u8]) -> Vec<u8> {
+        let [_, _, high, low] = (count % self.modulus()).to_be_bytes();
+        let header: &[u8] = match self {
+            Self::Five => &[low],
+            Self::Seven => &[DATA | low],
+            Self::Twelve => &[DATA | high, low],
+        };
+        [header, sdu, &[0; MAC_I_BYTES][..self.trailer_bytes()]].concat()
+    }
+}
+
+/// A checked view of a PDU.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Pdu<'a> {
+    /// An SDU.
+    Data {
+        /// The sequence number.
+        sn: u32,
+        /// The SDU, without any MAC-I; ciphered where the bearer is.
+        sdu: &'a [u8],
+    },
+    /// A status report.
+    Status {
+        /// The first missing number.
+        first_missing: u32,
+        /// A bit for each later number, set if it arrived.
+        bitmap: &'a [u8],
+    },
+}
+
+impl<'a> Pdu<'a> {
+    /// `None` for a PDU that is cut short, or is a control PDU of another type.
+    pub fn parse(sn_length: SnLength, bytes: &'a [u8]) -> Option<Self> {
+        let (header, body) = bytes.split_at_checked(sn_length.header_bytes())?;
+        let sn = header.iter().fold(0, |word, &byte| word << 8 | u32::from(byte)) % sn_length.modulus();
+        if sn_length == SnLength::Five || header[0] & DATA != 0 {
+            let sdu = &body[..body.len().checked_sub(sn_length.trailer_bytes())?];
+            return (!sdu.is_empty()).then_some(Self::Data { sn, sdu });
+        }
+        let is_status = sn_length == SnLength::Twelve && header[0] >> 4 == 0;
+        is_status.then_some(Self::Status { first_missing: sn, bitmap: body })
+    }
+}

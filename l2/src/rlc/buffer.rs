@@ -1,0 +1,139 @@
+//! Segmentation, concatenation and reassembly, for both UM and AM (TS 36.322 5.1.2, 5.1.3, 5.3).
+
+use std::collections::VecDeque;
+
+use super::payload::{MAX_LENGTH_INDICATOR, Payload, indicator_bytes};
+
+/// The largest SDU: PDCP's 8188 bytes with its header and MAC-I (TS 36.323 4.3.1).
+pub const MAX_SDU_BYTES: usize = 8188 + 5;
+/// The most that waits in one entity, to be sent or to be collected.
+pub const MAX_QUEUED_BYTES: usize = 4 << 20;
+
+/// Why an SDU was not queued.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Refused {
+    /// The SDU is empty or too long.
+    #[error("an SDU holds 1 to 8188 bytes")]
+    Size,
+    /// [`MAX_QUEUED_BYTES`] are waiting already.
+    #[error("the bearer's queue is full")]
+    Full,
+}
+
+#[derive(Debug)]
+struct Queued {
+    bytes: Vec<u8>,
+    deadline: u64,
+}
+
+/// SDUs that wait for their first transmission.
+#[derive(Debug, Default)]
+pub(super) struct SendQueue {
+    sdus: VecDeque<Queued>,
+    /// How much of the first SDU has gone.
+    offset: usize,
+    bytes: usize,
+    discarded: u64,
+}
+
+impl SendQueue {
+    pub(super) fn push(&mut self, bytes: Vec<u8>, deadline: Option<u64>) -> Result<(), Refused> {
+        if !(1..=MAX_SDU_BYTES).contains(&bytes.len()) {
+            return Err(Refused::Size);
+        }
+        if self.bytes + bytes.len() > MAX_QUEUED_BYTES {
+            return Err(Refused::Full);
+        }
+        self.bytes += bytes.len();
+        self.sdus.push_back(Queued { bytes, deadline: deadline.unwrap_or(u64::MAX) });
+        Ok(())
+    }
+
+    /// Drops the SDUs whose time is up, but not one that is partly sent.
+    pub(super) fn expire(&mut self, now: u64) {
+        let first = usize::from(self.offset > 0);
+        while self.sdus.get(first).is_some_and(|sdu| sdu.deadline <= now) {
+            self.bytes -= self.sdus.remove(first).map_or(0, |sdu| sdu.bytes.len());
+            self.discarded += 1;
+        }
+    }
+
+    pub(super) fn discarded(&self) -> u64 {
+        self.discarded
+    }
+
+    /// The size of one PDU that holds everything, under a fixed header of `header` bytes.
+    pub(super) fn pending_bytes(&self, header: usize) -> usize {
+        match self.sdus.len() {
+            0 => 0,
+            count => header + indicator_bytes(count - 1) + self.bytes,
+        }
+    }
+
+    /// As much as fits in `room` bytes, length indicators included.
+    pub(super) fn take(&mut self, room: usize) -> Option<Payload> {
+        let mut payload = Payload { starts_inside: self.offset > 0, ..Payload::default() };
+        while let Some(sdu) = self.sdus.front() {
+            let follows = !payload.data.is_empty();
+            let used = payload.data.len() + indicator_bytes(payload.boundaries.len() + usize::from(follows));
+            if used >= room {
+                break;
+            }
+            if follows {
+                payload.boundaries.push(payload.data.len());
+            }
+            let rest = &sdu.bytes[self.offset..];
+            let count = rest.len().min(room - used);
+            payload.data.extend(&rest[..count]);
+            self.bytes -= count;
+            if count < rest.len() {
+                self.offset += count;
+                payload.ends_inside = true;
+                break;
+            }
+            self.offset = 0;
+            self.sdus.pop_front();
+            if count > MAX_LENGTH_INDICATOR {
+                break;
+            }
+        }
+        (!payload.data.is_empty()).then_some(payload)
+    }
+}
+
+/// Joins payloads, given in order, into SDUs.
+#[derive(Debug, Default)]
+pub(super) struct Reassembler {
+    partial: Option<Vec<u8>>,
+    ready: VecDeque<Vec<u8>>,
+    ready_bytes: usize,
+}
+
+impl Reassembler {
+    /// Something was lost before the next payload: the SDU in hand cannot be completed.
+    pub(super) fn gap(&mut self) {
+        self.partial = None;
+    }
+
+    pub(super) fn push(&mut self, payload: &Payload) {
+        for (index, piece) in payload.pieces().enumerate() {
+            let head = self.partial.take();
+            let head = if index == 0 && payload.starts_inside { head } else { Some(Vec::new()) };
+            let Some(mut sdu) = head.filter(|head| head.len() + piece.len() <= MAX_SDU_BYTES) else {
+                continue;
+            };
+            sdu.extend(piece);
+            if index == payload.boundaries.len() && payload.ends_inside {
+                self.partial = Some(sdu);
+            } else if self.ready_bytes + sdu.len() <= MAX_QUEUED_BYTES {
+                self.ready_bytes += sdu.len();
+                self.ready.push_back(sdu);
+            }
+        }
+    }
+
+    pub(super) fn pop(&mut self) -> Option<Vec<u8>> {
+        self.ready.pop_front().inspect(|sdu| self.ready_bytes -= sdu.len())
+    }
+}
