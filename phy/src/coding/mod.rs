@@ -1,1 +1,40 @@
 //! Channel coding and scrambling (TS 36.212 5.1, TS 36.211 7.2).
+//!
+//! Coded bits are held one to a byte, as 0 or 1. Received bits are [`Llr`]s. The short blocks of the
+//! control channels are right-aligned in a `u128`, with the first bit highest.
+//!
+//! ```
+//! use btrunc_phy::coding::{Llr, RateMatching, TransportDecoder, TransportEncoder};
+//! use btrunc_phy::isa::Isa;
+//!
+//! let format = RateMatching::new(2, 0);
+//! let mut bits = [0; 240];
+//! TransportEncoder::new(Isa::detect()).encode(b"group call", format, &mut bits);
+//!
+//! let soft = bits.map(|bit| 20 - 40 * bit as Llr);
+//! let mut bytes = [0; 10];
+//! assert!(TransportDecoder::new(Isa::detect()).decode(&soft, format, None, &mut bytes).crc_ok);
+//! assert_eq!(&bytes, b"group call");
+//! ```
+
+mod convolutional;
+mod crc;
+mod gold;
+mod rate_matching;
+mod segmentation;
+mod transport;
+mod turbo;
+
+pub use convolutional::{Decoded, Viterbi, convolutional_encode};
+pub use crc::Crc;
+pub use gold::Gold;
+pub use rate_matching::RateMatching;
+pub use segmentation::Segmentation;
+pub use transport::{SoftBuffer, TransportDecoder, TransportEncoder, Verdict};
+pub use turbo::BlockSize;
+
+/// A soft bit: ln(P(0) / P(1)) times [`LLR_SCALE`], limited to ±127. Zero says nothing.
+pub type Llr = i8;
+
+/// The units of an [`Llr`] in one natural unit of log-likelihood.
+pub const LLR_SCALE: f32 = 8.0;

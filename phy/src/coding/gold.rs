@@ -1,0 +1,134 @@
+//! The length-31 Gold sequence, and scrambling with it (TS 36.211 7.2).
+
+use super::Llr;
+
+/// N_c: the bits that are dropped from the start.
+const WARM_UP: usize = 1600;
+/// The feedback taps of x1 and x2: bit t stands for x(n + t).
+const TAPS: [u32; 2] = [0b1001, 0b1111];
+/// The first 128 bits of x1 after the warm-up.
+const X1_START: u128 = warm_up(1, TAPS[0]);
+/// The same for x2, for each bit of c_init alone.
+const X2_START: [u128; 31] = {
+    let mut starts = [0; 31];
+    let mut bit = 0;
+    while bit < 31 {
+        starts[bit] = warm_up(1 << bit, TAPS[1]);
+        bit += 1;
+    }
+    starts
+};
+
+/// The pseudo-random sequence c(n). Every method goes on from where the last one stopped.
+#[derive(Clone, Debug)]
+pub struct Gold {
+    /// The next 128 bits of each m-sequence, first bit lowest.
+    x1: u128,
+    x2: u128,
+}
+
+impl Gold {
+    /// The sequence for `c_init`, at c(0).
+    pub fn new(c_init: u32) -> Self {
+        let mut x2 = 0;
+        let mut bits = c_init & 0x7fff_ffff;
+        while bits != 0 {
+            x2 ^= X2_START[bits.trailing_zeros() as usize];
+            bits &= bits - 1;
+        }
+        Self { x1: X1_START, x2 }
+    }
+
+    /// Drops `count` bits.
+    pub fn skip(&mut self, count: usize) {
+        for _ in 0..count / 64 {
+            self.take(64);
+        }
+        self.take(count % 64);
+    }
+
+    /// The next `count` bits, at most 32, with the first one lowest.
+    pub fn next_bits(&mut self, count: usize) -> u32 {
+        assert!(count <= 32, "at most 32 bits fit in the result");
+        self.take(count) as u32
+    }
+
+    /// Writes the next bits, one to a byte.
+    pub fn fill(&mut self, bits: &mut [u8]) {
+        bits.fill(0);
+        self.scramble(bits);
+    }
+
+    /// Adds the next bits to `bits`, modulo 2.
+    pub fn scramble(&mut self, bits: &mut [u8]) {
+        for chunk in bits.chunks_mut(64) {
+            let word = self.take(chunk.len());
+            chunk.iter_mut().enumerate().for_each(|(i, bit)| *bit ^= (word >> i & 1) as u8);
+        }
+    }
+
+    /// Changes the sign of each soft bit for which the sequence has a one.
+    pub fn descramble(&mut self, soft: &mut [Llr]) {
+        for chunk in soft.chunks_mut(64) {
+            let word = self.take(chunk.len());
+            for (i, llr) in chunk.iter_mut().enumerate() {
+                *llr = if word >> i & 1 == 1 { llr.saturating_neg() } else { *llr };
+            }
+        }
+    }
+
+    /// The next `count` bits, at most 64, with the first one lowest.
+    ///
+    /// The fourth power of a feedback polynomial spreads its taps fourfold, so that x(n + 124)
+    /// follows from x(n) to x(n + 12), and a whole word comes from a few shifts.
+    #[inline(always)]
+    pub(crate) fn take(&mut self, count: usize) -> u64 {
+        let (x1, x2) = (self.x1, self.x2);
+        let new1 = (x1 >> 4 ^ x1 >> 16) as u64;
+        let new2 = (x2 >> 4 ^ x2 >> 8 ^ x2 >> 12 ^ x2 >> 16) as u64;
+        self.x1 = x1 >> count | u128::from(new1) << 64 << (64 - count);
+        self.x2 = x2 >> count | u128::from(new2) << 64 << (64 - count);
+        (x1 ^ x2) as u64 & !u64::MAX.unbounded_shl(count as u32)
+    }
+}
+
+const fn warm_up(mut register: u32, taps: u32) -> u128 {
+    let mut window = 0;
+    let mut n = 0;
+    while n < WARM_UP + 128 {
+        window = window >> 1 | (register as u128 & 1) << 127;
+        register = register >> 1 | ((register & taps).count_ones() & 1) << 30;
+        n += 1;
+    }
+    window
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn by_definition(c_init: u32, len: usize) -> Vec<u8> {
+        let mut x1: Vec<u8> = (0..31).map(|n| u8::from(n == 0)).collect();
+        let mut x2: Vec<u8> = (0..31).map(|n| (c_init >> n & 1) as u8).collect();
+        for n in 0..WARM_UP + len {
+            x1.push(x1[n + 3] ^ x1[n]);
+            x2.push(x2[n + 3] ^ x2[n + 2] ^ x2[n + 1] ^ x2[n]);
+        }
+        (WARM_UP..WARM_UP + len).map(|n| x1[n] ^ x2[n]).collect()
+    }
+
+    #[test]
+    fn every_method_follows_the_definition() {
+        for c_init in [0, 1, 0x1234_5678, 0x7fff_ffff] {
+            let expected = by_definition(c_init, 900);
+            let mut gold = Gold::new(c_init);
+            let (mut bits, mut soft) = ([9; 333], [5; 397]);
+            gold.fill(&mut bits);
+            assert_eq!(bits, expected[..333]);
+            gold.skip(167);
+            assert_eq!(gold.next_bits(3), (0..3).map(|i| u32::from(expected[500 + i]) << i).sum());
+            gold.descramble(&mut soft);
+            assert_eq!(soft.map(|llr| u8::from(llr == -5)), expected[503..]);
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! Code block segmentation (TS 36.212 5.1.2).
+
+use super::turbo::BlockSize;
+
+/// The bytes of a 24-bit CRC.
+pub(super) const CRC_BYTES: usize = 3;
+
+/// How a transport block is cut into code blocks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Segmentation {
+    blocks: usize,
+    /// C-: the first blocks, which are one size smaller than the rest.
+    smaller_blocks: usize,
+    /// K+.
+    size: BlockSize,
+    filler_bytes: usize,
+}
+
+/// One code block of a transport block.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct CodeBlock {
+    pub size: BlockSize,
+    /// The filler at its start.
+    pub filler_bytes: usize,
+    /// What it carries of the transport block and that block's CRC.
+    pub payload_bytes: usize,
+}
+
+impl Segmentation {
+    /// The segmentation of a transport block of `bytes`, not counting its CRC.
+    pub fn new(bytes: usize) -> Self {
+        let largest = BlockSize::MAX.bytes();
+        let payload = bytes + CRC_BYTES;
+        let blocks = if payload <= largest { 1 } else { payload.div_ceil(largest - CRC_BYTES) };
+        let total = if blocks == 1 { payload } else { payload + blocks * CRC_BYTES };
+        let size = BlockSize::at_least(8 * total.div_ceil(blocks));
+        let spare = blocks * size.bytes() - total;
+        let step = size.bytes() - size.smaller().bytes();
+        let smaller_blocks = if blocks == 1 { 0 } else { spare / step };
+        Self { blocks, smaller_blocks, size, filler_bytes: spare - smaller_blocks * step }
+    }
+
+    /// C, the number of code blocks.
+    pub fn blocks(&self) -> usize {
+        self.blocks
+    }
+
+    /// The sum of the code blocks' sizes K_r.
+    pub fn total_bits(&self) -> usize {
+        self.iter().map(|block| block.size.bits()).sum()
+    }
+
+    pub(super) fn iter(self) -> impl Iterator<Item = CodeBlock> {
+        let crc_bytes = if self.blocks == 1 { 0 } else { CRC_BYTES };
+        (0..self.blocks).map(move |index| {
+            let size = if index < self.smaller_blocks { self.size.smaller() } else { self.size };
+            let filler_bytes = if index == 0 { self.filler_bytes } else { 0 };
+            CodeBlock { size, filler_bytes, payload_bytes: size.bytes() - filler_bytes - crc_bytes }
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_blocks_carry_exactly_the_transport_block() {
+        for bytes in 0..10_000 {
+            let carried: usize = Segmentation::new(bytes).iter().map(|block| block.payload_bytes).sum();
+            assert_eq!(carried, bytes + CRC_BYTES);
+        }
+    }
+
+    #[test]
+    fn sizes_follow_the_standard() {
+        let sizes = |bits: usize| -> Vec<_> {
+            Segmentation::new(bits / 8).iter().map(|b| (b.size.bits(), 8 * b.filler_bytes)).collect()
+        };
+        assert_eq!(sizes(16), [(40, 0)]);
+        assert_eq!(sizes(6120), [(6144, 0)]);
+        assert_eq!(sizes(6128), [(3072, 8), (3136, 0)]);
+        assert_eq!(sizes(75376), [(5824, 0); 13]);
+    }
+}
