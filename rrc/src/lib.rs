@@ -1,6 +1,7 @@
 //! The RRC procedures of a B-TrunC terminal and cell, and public warnings. It owns no thread,
 //! clock, socket or file.
 
+mod identity;
 pub mod nas;
 pub mod network;
 pub mod terminal;
@@ -8,4 +9,5 @@ mod tgid;
 pub mod warning;
 
 pub use btrunc_rrc_messages as messages;
+pub use identity::{Plmn, PlmnError, STmsi};
 pub use tgid::{Tgid, TgidError};
