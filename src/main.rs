@@ -1,3 +1,5 @@
 //! The `btrunc` command.
 
+mod radio;
+
 fn main() {}

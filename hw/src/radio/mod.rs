@@ -1,0 +1,95 @@
+//! Radios: SoapySDR devices and srsRAN's virtual radio over ZeroMQ.
+
+mod paced;
+
+use crate::error::usage;
+use crate::{Result, Sink, Source};
+
+/// How the receive gain is set.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Gain {
+    /// From the level of the downlink subframes.
+    #[default]
+    Automatic,
+    /// In dB, on the device's own scale.
+    Fixed(f64),
+}
+
+/// The transmit side of a radio. Nothing is sent without one.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Transmit {
+    /// The carrier in Hz. A SoapySDR device needs it: there is no default.
+    pub frequency: Option<f64>,
+    /// Antenna ports.
+    pub channels: usize,
+    /// In dB, on the device's own scale; its lowest if not given.
+    pub gain: Option<f64>,
+    /// The connector, by the driver's name for it.
+    pub antenna: Option<String>,
+    /// How much earlier than its time a sample is sent, in seconds, to cancel the device's own delay.
+    pub time_advance: Option<f64>,
+}
+
+/// Which radio to open, and how.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct RadioConfig {
+    /// SoapySDR device arguments such as `driver=uhd`, or `zmq:` and its settings.
+    pub device: String,
+    /// Samples a second, in both directions.
+    pub rate: f64,
+    /// The receive carrier in Hz.
+    pub frequency: Option<f64>,
+    /// Receive antennas.
+    pub channels: usize,
+    /// Receive gain.
+    pub gain: Gain,
+    /// The receive connector, by the driver's name for it.
+    pub antenna: Option<String>,
+    /// The reference clock, by the driver's name for it.
+    pub clock: Option<String>,
+    /// The transmit side.
+    pub transmit: Option<Transmit>,
+    /// Whether this end is the cell, which decides the default ZeroMQ ports.
+    pub is_cell: bool,
+}
+
+impl RadioConfig {
+    /// One receive channel of `device` at `rate`, and no transmitter.
+    pub fn new(device: &str, rate: f64) -> Self {
+        Self { device: device.into(), rate, channels: 1, ..Self::default() }
+    }
+
+    /// Whether the device is the ZeroMQ one, which needs no frequency and sends nothing on the air.
+    pub fn is_virtual(&self) -> bool {
+        self.device.trim().split([':', ',']).next().is_some_and(|name| name.eq_ignore_ascii_case("zmq"))
+    }
+}
+
+/// An open radio. Both halves count samples alike, and each may go to its own thread.
+#[non_exhaustive]
+pub struct Radio {
+    /// The receiver, which must be read without pause.
+    pub source: Box<dyn Source>,
+    /// The transmitter, if one was asked for.
+    pub sink: Option<Box<dyn Sink>>,
+}
+
+impl Radio {
+    /// How far ahead of the newest sample read a burst should be written, in seconds.
+    pub const LEAD: f64 = 0.004;
+
+    /// A transmitter for a caller that does not listen.
+    ///
+    /// Its indices start from 0 at the first write, and each write waits until its time is near.
+    pub fn into_transmitter(self) -> Result<Box<dyn Sink>> {
+        let sink = self.sink.ok_or_else(|| usage!("the radio was opened without a transmitter"))?;
+        Ok(Box::new(paced::Paced::new(self.source, sink)))
+    }
+}
+
+/// Opens a radio and starts its receiver.
+pub fn open_radio(config: &RadioConfig) -> Result<Radio> {
+    Err(usage!("this build has no driver for `{}`", config.device))
+}

@@ -1,0 +1,99 @@
+//! The two ends of a stream of samples.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use num_complex::Complex32;
+
+use crate::error::usage;
+use crate::{Monitor, Result};
+
+/// The most channels that a source gives.
+pub const MAX_CHANNELS: usize = 2;
+
+/// What is known of a stream.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct StreamInfo {
+    /// Samples a second.
+    pub rate: f64,
+    /// Antennas.
+    pub channels: usize,
+    /// The centre frequency in Hz.
+    pub frequency: Option<f64>,
+    /// Whether samples come by a clock that does not wait for the reader. False for files and ZeroMQ.
+    pub live: bool,
+    /// The index just past the last sample, where that is known.
+    pub length: Option<u64>,
+    /// The file or device, for messages.
+    pub name: String,
+    /// The files being read, which no output may overwrite.
+    pub files: Vec<PathBuf>,
+    /// What the user should hear at once, such as that the file is cut short.
+    pub warnings: Vec<String>,
+}
+
+impl StreamInfo {
+    /// A stream of which only the rate and the number of channels are known.
+    pub fn new(rate: f64, channels: usize) -> Self {
+        let (name, files, warnings) = Default::default();
+        Self { rate, channels, frequency: None, live: false, length: None, name, files, warnings }
+    }
+}
+
+/// The outcome of one [`Source::read`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Read {
+    /// Samples are at the front of each buffer.
+    Samples {
+        /// The index of the first, from 0 at the start. It jumps ahead over samples that were lost.
+        first: u64,
+        /// How many; at least one.
+        count: usize,
+    },
+    /// What follows bears no known relation in time to what went before: search again.
+    Break,
+    /// Nothing came for about 100 ms. Check whether to stop, then read again.
+    Idle,
+    /// There will be no more.
+    End,
+}
+
+/// Where samples come from.
+pub trait Source: Send {
+    /// The stream's rate, channels and origin.
+    fn info(&self) -> &StreamInfo;
+
+    /// Fills the front of `channels`, one buffer an antenna, all of one length, with finite samples.
+    ///
+    /// With fewer buffers than antennas the rest are dropped. Nothing is allocated in steady state.
+    fn read(&mut self, channels: &mut [&mut [Complex32]]) -> Result<Read>;
+
+    /// The fault counters, which any thread may read.
+    fn monitor(&self) -> &Arc<Monitor>;
+
+    /// Likely reasons why the samples read so far held no cell, each with its mend.
+    fn diagnose(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// Moves a radio to another centre frequency; a [`Read::Break`] follows.
+    fn tune(&mut self, _frequency: f64) -> Result<()> {
+        Err(usage!("{} cannot be tuned", self.info().name))
+    }
+}
+
+/// Where samples go.
+pub trait Sink: Send {
+    /// Sends `channels`, one buffer a port, so that the first sample is on the air at index `first`.
+    ///
+    /// Indices only grow, and on a radio they are those of its [`Source`]. Full scale is 1. After
+    /// `ends_burst` there is silence until the next write; without it the next write must follow on.
+    fn write(&mut self, first: u64, channels: &[&[Complex32]], ends_burst: bool) -> Result<()>;
+
+    /// Ends the stream. Dropping the sink does the same, but hides any error.
+    fn finish(&mut self) -> Result<()>;
+
+    /// The fault counters, which any thread may read.
+    fn monitor(&self) -> &Arc<Monitor>;
+}
