@@ -1,1 +1,22 @@
-//! MAC PDUs and the terminal's MAC entity (TS 36.321, YD/T 2741 9).
+//! Medium access control (TS 36.321, YD/T 2741 9): the PDUs of both directions, and the terminal's
+//! procedures.
+//!
+//! ```
+//! use btrunc_l2::mac::{DownlinkControl, Element, Lcid, Multiplexer, demultiplex};
+//!
+//! let mut multiplexer = Multiplexer::<DownlinkControl>::new(12);
+//! assert!(multiplexer.push_sdu(Lcid::TCCH, b"hello"));
+//! let block = multiplexer.finish();
+//!
+//! let elements: Vec<Element<DownlinkControl>> = demultiplex(&block)?.collect();
+//! assert_eq!(elements, [Element::Sdu(Lcid::TCCH, b"hello")]);
+//! # Ok::<(), btrunc_l2::mac::MalformedPdu>(())
+//! ```
+
+mod control;
+mod pdu;
+mod rar;
+
+pub use control::{Bsr, BsrKind, BufferSize, Control, DownlinkControl, PowerHeadroom, UplinkControl};
+pub use pdu::{Element, Lcid, MalformedPdu, Multiplexer, demultiplex};
+pub use rar::{Backoff, RandomAccessPdu, RandomAccessResponse};
