@@ -88,3 +88,28 @@ impl FromStr for Isa {
         known.ok_or_else(|| UnknownIsa(name.to_owned()))
     }
 }
+
+/// Runs plain loops compiled for [`Isa::detect`]. Only what is inlined into `work` benefits, so mark
+/// the closure and its callees `#[inline(always)]`.
+#[inline]
+pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    #[cfg(target_arch = "x86_64")]
+    {
+        #[target_feature(enable = "avx2,fma")]
+        fn avx2<T>(work: impl FnOnce() -> T) -> T {
+            work()
+        }
+        #[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl")]
+        fn avx512<T>(work: impl FnOnce() -> T) -> T {
+            work()
+        }
+        match Isa::detect() {
+            // SAFETY: `detect` names only what the processor has.
+            Isa::Avx512 => return unsafe { avx512(work) },
+            // SAFETY: as above.
+            Isa::Avx2 => return unsafe { avx2(work) },
+            Isa::Portable => {}
+        }
+    }
+    work()
+}
