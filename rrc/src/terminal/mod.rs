@@ -1,1 +1,7 @@
-//! The terminal's RRC (TS 36.331 5, TS 36.304, YD/T 2741 12 and 13).
+//! The terminal.
+
+mod config;
+mod event;
+
+pub use config::{Capability, Config, Groups, Subscriber};
+pub use event::{CellAccess, DisconnectCause, EndCause, Event, LinkFailure, TrunkingInfo};

@@ -1,0 +1,296 @@
+//! What a terminal reports.
+
+use std::fmt;
+
+use btrunc_l2::bearer::GroupBearer;
+use btrunc_l2::mac::Lcid;
+use btrunc_phy::{Pci, Rnti, TddConfig};
+
+use crate::{Plmn, Tgid};
+
+/// Something that happened in the subframe last handled.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Event {
+    /// SIB1 was read for the first time in this cell, or has changed.
+    Sib1(CellAccess),
+    /// An SI message was read for the first time, or has changed.
+    #[non_exhaustive]
+    SystemInformation {
+        /// The numbers of the SIBs in it; 32 is the trunking SIB.
+        sibs: Vec<u8>,
+        /// The BCCH-DL-SCH message.
+        bytes: Vec<u8>,
+    },
+    /// The trunking SIB was read for the first time in this cell, or has changed.
+    Trunking(TrunkingInfo),
+    /// The terminal begins to follow a group. The subframe is that of the page.
+    #[non_exhaustive]
+    CallStart {
+        /// The group.
+        tgid: Tgid,
+        /// Its identifier in this cell.
+        g_rnti: Rnti,
+        /// 1 is an emergency and 255 the lowest. A page on the PCCH has none.
+        priority: Option<u8>,
+        /// Whether the priority or the paging cause marks an emergency.
+        emergency: bool,
+        /// Whether the page announces a group short message, which comes as [`Event::Nas`].
+        short_message: bool,
+    },
+    /// A call goes on in another cell, or under another G-RNTI.
+    #[non_exhaustive]
+    CallResumed {
+        /// The group.
+        tgid: Tgid,
+        /// Its identifier from now on.
+        g_rnti: Rnti,
+    },
+    /// A traffic channel of a call was set up.
+    #[non_exhaustive]
+    GroupBearer {
+        /// The group.
+        tgid: Tgid,
+        /// Its identifier in this cell.
+        g_rnti: Rnti,
+        /// The logical channel, 12 to 21.
+        lcid: Lcid,
+        /// The sequence numbers and timers.
+        config: GroupBearer,
+    },
+    /// Semi-persistent scheduling of a call began or ended.
+    #[non_exhaustive]
+    Sps {
+        /// The group.
+        tgid: Tgid,
+        /// The SPS G-RNTI.
+        rnti: Rnti,
+        /// The interval in subframes; `None` at the end.
+        interval: Option<u32>,
+    },
+    /// A packet of a call.
+    #[non_exhaustive]
+    Sdu {
+        /// The group.
+        tgid: Tgid,
+        /// The logical channel, 12 to 21.
+        lcid: Lcid,
+        /// The PDCP SDU.
+        data: Vec<u8>,
+    },
+    /// A `dedicatedInfoNAS` for a group, from a page or the TCCH (reading 16).
+    #[non_exhaustive]
+    Nas {
+        /// The group.
+        tgid: Tgid,
+        /// The bytes as sent.
+        data: Vec<u8>,
+    },
+    /// The terminal no longer follows a group.
+    #[non_exhaustive]
+    CallEnd {
+        /// The group.
+        tgid: Tgid,
+        /// Why.
+        cause: EndCause,
+    },
+    /// The terminal wants another cell: synchronise to it, then call
+    /// [`Terminal::handle_cell`](super::Terminal::handle_cell).
+    CampOn(Pci),
+    /// This terminal was paged.
+    #[non_exhaustive]
+    Paged {
+        /// The priority of an individual call; `None` for an LTE page.
+        priority: Option<u8>,
+    },
+    /// An RRC connection is up.
+    #[non_exhaustive]
+    Connected {
+        /// The terminal's identifier in this cell.
+        c_rnti: Rnti,
+    },
+    /// A handover completed.
+    #[non_exhaustive]
+    Handover {
+        /// The target cell.
+        pci: Pci,
+        /// The terminal's identifier there.
+        c_rnti: Rnti,
+    },
+    /// The connection failed, and the terminal tries to re-establish it.
+    LinkFailure(LinkFailure),
+    /// The connection was re-established.
+    #[non_exhaustive]
+    Reestablished {
+        /// The terminal's identifier from now on.
+        c_rnti: Rnti,
+    },
+    /// The terminal is idle again, or a connection did not come about.
+    Disconnected(DisconnectCause),
+    /// A data bearer of this terminal was set up; 17 to 32 are trunking bearers.
+    #[non_exhaustive]
+    DrbSetup {
+        /// `drb-Identity`.
+        drb: u8,
+        /// `eps-BearerIdentity`.
+        eps_bearer: u8,
+        /// Its logical channel.
+        lcid: Lcid,
+    },
+    /// A data bearer of this terminal was released.
+    #[non_exhaustive]
+    DrbRelease {
+        /// `drb-Identity`.
+        drb: u8,
+    },
+    /// A packet for this terminal alone.
+    #[non_exhaustive]
+    DedicatedSdu {
+        /// `drb-Identity`.
+        drb: u8,
+        /// The PDCP SDU.
+        data: Vec<u8>,
+    },
+    /// A NAS message for this terminal alone.
+    DedicatedNas(Vec<u8>),
+    /// An RRC message, received or sent, under [`Config::trace`](super::Config::trace).
+    #[non_exhaustive]
+    Message {
+        /// The logical channel, as `btrunc decode` names it.
+        channel: &'static str,
+        /// The message, without PDCP's header and cipher.
+        bytes: Vec<u8>,
+    },
+}
+
+/// What SIB1 says about a cell.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CellAccess {
+    /// The networks that it serves.
+    pub plmns: Vec<Plmn>,
+    /// The tracking area code.
+    pub tac: u16,
+    /// The cell identity, 28 bits.
+    pub cell_id: u32,
+    /// The frequency band.
+    pub band: u8,
+    /// The TDD pattern.
+    pub tdd: Option<TddConfig>,
+    /// Whether terminals are barred from it.
+    pub barred: bool,
+    /// Whether it schedules the trunking SIB.
+    pub trunking: bool,
+    /// `systemInfoValueTag`.
+    pub value_tag: u8,
+    /// The BCCH-DL-SCH message.
+    pub bytes: Vec<u8>,
+}
+
+/// What the trunking SIB says about a cell (YD/T 2741 12.5.3).
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct TrunkingInfo {
+    /// The trunking paging cycle in frames.
+    pub paging_cycle: u16,
+    /// The frame of the cycle that has the paging occasion.
+    pub paging_frame: u16,
+    /// The subframe of the paging occasion.
+    pub paging_subframe: u8,
+    /// Whether the cell has lost its core network and works alone.
+    pub cell_failure: bool,
+    /// `p-t` in dB.
+    pub p_t_db: Option<f32>,
+    /// Whether the cell takes trunking buffer status reports.
+    pub trunking_bsr: bool,
+}
+
+/// Why a call ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum EndCause {
+    /// By `GroupCallRelease`.
+    Released,
+    /// A more urgent call took its place.
+    Preempted,
+    /// Nothing was heard of it for [`Config::call_timeout_ms`](super::Config::call_timeout_ms).
+    TimedOut,
+    /// A page showed that its release was missed: the group has a new call, or another group its G-RNTI.
+    Superseded,
+    /// The terminal left the group.
+    Left,
+}
+
+impl fmt::Display for EndCause {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Released => "released",
+            Self::Preempted => "pre-empted",
+            Self::TimedOut => "timed out",
+            Self::Superseded => "superseded",
+            Self::Left => "left",
+        })
+    }
+}
+
+/// Why a connection failed (TS 36.331 5.3.7.2).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LinkFailure {
+    /// The cell was out of sync until T310 ran out.
+    OutOfSync,
+    /// The cell answered no preamble.
+    RandomAccess,
+    /// RLC reached its limit of retransmissions.
+    Retransmissions,
+    /// The target of a handover was not reached before T304 ran out.
+    Handover,
+    /// A message failed its integrity check.
+    Integrity,
+    /// The cell asked for a configuration that the terminal does not support.
+    Reconfiguration,
+}
+
+impl fmt::Display for LinkFailure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::OutOfSync => "the cell was out of sync",
+            Self::RandomAccess => "random access failed",
+            Self::Retransmissions => "too many retransmissions",
+            Self::Handover => "the handover failed",
+            Self::Integrity => "an integrity check failed",
+            Self::Reconfiguration => "the configuration is not supported",
+        })
+    }
+}
+
+/// Why a terminal is not connected.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DisconnectCause {
+    /// By `RRCConnectionRelease`.
+    Released,
+    /// The cell refused the request.
+    Rejected,
+    /// The cell bars this access, or is not one that the terminal may use.
+    Barred,
+    /// No answer came before T300 ran out, or the cell changed meanwhile.
+    NoAnswer,
+    /// The connection failed and could not be re-established.
+    Failed(LinkFailure),
+    /// The terminal's user left the connection.
+    Local,
+}
+
+impl fmt::Display for DisconnectCause {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Released => f.write_str("released"),
+            Self::Rejected => f.write_str("rejected"),
+            Self::Barred => f.write_str("barred"),
+            Self::NoAnswer => f.write_str("no answer"),
+            Self::Failed(failure) => failure.fmt(f),
+            Self::Local => f.write_str("left"),
+        }
+    }
+}
