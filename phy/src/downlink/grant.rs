@@ -1,0 +1,76 @@
+//! What it takes to send or read one PDSCH: blocks, modulation and size (TS 36.213 7.1.7).
+
+use super::Allocation;
+use super::tbs_table::{BYTES, COMPACT_BYTES};
+use crate::modulation::Modulation;
+use crate::{Cell, SubframeKind};
+
+/// The highest MCS that names a size; 29 to 31 repeat the size of an earlier transmission.
+pub const MAX_MCS: u8 = 28;
+
+/// Bytes in a transport block of I_TBS `index` (0 to 26) on `blocks` blocks (1 to 100), in either direction.
+pub fn transport_block_bytes(index: u8, blocks: usize) -> Option<usize> {
+    BYTES.get(blocks.checked_sub(1)?)?.get(usize::from(index)).map(|&bytes| bytes.into())
+}
+
+/// Bytes in a transport block whose DCI format 1C has I_TBS `index` (0 to 31).
+pub fn compact_block_bytes(index: u8) -> Option<usize> {
+    COMPACT_BYTES.get(usize::from(index)).map(|&bytes| bytes.into())
+}
+
+/// The modulation of a downlink MCS, and its I_TBS if it has one (table 7.1.7.1-1).
+pub const fn mcs_entry(mcs: u8) -> (Modulation, Option<u8>) {
+    match mcs {
+        0..=9 => (Modulation::Qpsk, Some(mcs)),
+        10..=16 => (Modulation::Qam16, Some(mcs - 1)),
+        17..=MAX_MCS => (Modulation::Qam64, Some(mcs - 2)),
+        29 => (Modulation::Qpsk, None),
+        30 => (Modulation::Qam16, None),
+        _ => (Modulation::Qam64, None),
+    }
+}
+
+/// The redundancy version of system information sent by DCI format 1C (TS 36.321 5.3.1). `k` is half
+/// the frame number for SIB1, and the subframe's place in the SI window for other messages.
+pub const fn system_information_rv(k: u32) -> u8 {
+    [0, 2, 3, 1][k as usize % 4]
+}
+
+/// The format of one PDSCH transmission.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Grant {
+    /// Its resource blocks.
+    pub allocation: Allocation,
+    /// Its modulation.
+    pub modulation: Modulation,
+    /// The transport block's size.
+    pub bytes: usize,
+    /// The redundancy version, 0 to 3.
+    pub rv: u8,
+    /// Transmission mode 1 in a cell with several ports. Otherwise such a cell uses transmit diversity.
+    pub single_port: bool,
+}
+
+impl Grant {
+    /// A grant with redundancy version 0.
+    pub const fn new(allocation: Allocation, modulation: Modulation, bytes: usize) -> Self {
+        Self { allocation, modulation, bytes, rv: 0, single_port: false }
+    }
+
+    /// The grant of a C-RNTI or G-RNTI in `subframe`; DwPTS counts three quarters of its blocks.
+    /// `None` if `mcs` names no size or the allocation does not fit the cell.
+    pub fn from_mcs(cell: &Cell, subframe: u8, allocation: Allocation, mcs: u8) -> Option<Self> {
+        let (modulation, index) = mcs_entry(mcs);
+        let mut blocks = allocation.fits(cell.bandwidth).then(|| allocation.count(cell.bandwidth))?;
+        if cell.subframe_kind(subframe) == Some(SubframeKind::Special) {
+            blocks = (blocks * 3 / 4).max(1);
+        }
+        Some(Self::new(allocation, modulation, transport_block_bytes(index?, blocks)?))
+    }
+
+    /// The same with redundancy version `rv`.
+    pub const fn with_rv(self, rv: u8) -> Self {
+        Self { rv, ..self }
+    }
+}

@@ -1,0 +1,121 @@
+//! Which resource elements the reference signals take, and which are left for the PDSCH
+//! (TS 36.211 6.4, 6.6.4, 6.10.1.2, 6.11).
+
+use std::ops::Range;
+
+use super::{Allocation, BlockSet, control_symbols};
+use crate::{Cell, CyclicPrefix, Duplex, Pci, Ports};
+
+/// Subcarriers of the PBCH, and those kept for the synchronisation signals.
+pub(super) const CENTRE_SUBCARRIERS: usize = 72;
+
+/// The first subcarrier, 0 to 5, of the reference signal of `port` in `symbol`, if it has one there.
+pub(super) fn crs_offset(pci: Pci, cp: CyclicPrefix, port: usize, symbol: usize) -> Option<usize> {
+    let (slot, l) = (symbol / cp.slot_symbols(), symbol % cp.slot_symbols());
+    let comb = match port {
+        0 | 1 if l == 0 => port,
+        0 | 1 if l == cp.slot_symbols() - 3 => port + 1,
+        2 | 3 if l == 1 => port + slot,
+        _ => return None,
+    };
+    Some((3 * comb + usize::from(pci.get())) % 6)
+}
+
+/// The symbols of `subframe` that carry the SSS and the PSS.
+pub(super) fn sync_symbols(cell: &Cell, subframe: u8) -> (Option<usize>, Option<usize>) {
+    match (cell.duplex, subframe % 5) {
+        (Duplex::Fdd, 0) => (Some(cell.cp.slot_symbols() - 2), Some(cell.cp.slot_symbols() - 1)),
+        (Duplex::Tdd, 0) => (Some(cell.cp.symbols() - 1), None),
+        (Duplex::Tdd, 1) => (None, Some(2)),
+        _ => (None, None),
+    }
+}
+
+/// The symbols of subframe 0 that carry the PBCH.
+pub(super) fn pbch_symbols(cp: CyclicPrefix) -> Range<usize> {
+    cp.slot_symbols()..cp.slot_symbols() + 4
+}
+
+/// The subcarriers that reference signals take from a symbol.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Holes {
+    None,
+    /// Every sixth, from this one: a single port.
+    Sixth(usize),
+    /// Every third, from this one: a pair of ports.
+    Third(usize),
+}
+
+impl Holes {
+    pub(super) fn of(cell: &Cell, symbol: usize) -> Self {
+        let offset = |port| crs_offset(cell.pci, cell.cp, port, symbol);
+        match (cell.ports, offset(0), offset(2)) {
+            (Ports::One, Some(first), _) => Self::Sixth(first),
+            (_, Some(first), _) | (Ports::Four, _, Some(first)) => Self::Third(first % 3),
+            _ => Self::None,
+        }
+    }
+
+    pub(super) fn takes(self, subcarrier: usize) -> bool {
+        match self {
+            Self::None => false,
+            Self::Sixth(first) => subcarrier % 6 == first,
+            Self::Third(first) => subcarrier % 3 == first,
+        }
+    }
+
+    /// The elements left of `subcarriers`, a multiple of six.
+    pub(super) fn remaining(self, subcarriers: usize) -> usize {
+        match self {
+            Self::None => subcarriers,
+            Self::Sixth(_) => subcarriers / 6 * 5,
+            Self::Third(_) => subcarriers / 3 * 2,
+        }
+    }
+}
+
+/// Adjacent subcarriers of one symbol, less the holes. Both ends are multiples of six.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Run {
+    pub(super) symbol: usize,
+    pub(super) subcarriers: Range<usize>,
+    pub(super) holes: Holes,
+}
+
+impl Run {
+    pub(super) fn len(&self) -> usize {
+        self.holes.remaining(self.subcarriers.len())
+    }
+}
+
+/// The elements of a PDSCH on `blocks`, in the order of mapping.
+pub(super) fn pdsch_runs(
+    cell: &Cell,
+    subframe: u8,
+    cfi: u8,
+    blocks: [BlockSet; 2],
+) -> impl Iterator<Item = Run> {
+    let cell = *cell;
+    let (sss, pss) = sync_symbols(&cell, subframe);
+    let centre = (cell.bandwidth.subcarriers() - CENTRE_SUBCARRIERS) / 2;
+    (control_symbols(&cell, cfi)..cell.downlink_symbols(subframe)).flat_map(move |symbol| {
+        let holes = Holes::of(&cell, symbol);
+        let pbch = subframe == 0 && pbch_symbols(cell.cp).contains(&symbol);
+        let reserved = pbch || sss == Some(symbol) || pss == Some(symbol);
+        let (below, above) = if reserved { (centre, centre + CENTRE_SUBCARRIERS) } else { (0, 0) };
+        blocks[symbol / cell.cp.slot_symbols()].runs().flat_map(move |run| {
+            let (start, end) = (12 * run.start, 12 * run.end);
+            let parts = [start..end.min(below), start.max(above)..end];
+            parts.into_iter().filter(|part| !part.is_empty()).map(move |subcarriers| Run {
+                symbol,
+                subcarriers,
+                holes,
+            })
+        })
+    })
+}
+
+/// The resource elements that a PDSCH on `allocation` gets, from which its code rate follows.
+pub fn pdsch_elements(cell: &Cell, subframe: u8, cfi: u8, allocation: Allocation) -> usize {
+    pdsch_runs(cell, subframe, cfi, allocation.blocks(cell.bandwidth)).map(|run| run.len()).sum()
+}

@@ -1,0 +1,134 @@
+//! What a terminal wants from one downlink subframe (TS 36.213 7.1, YD/T 2741 7.1).
+
+use super::{DciFormat, Grant, PhichIndex, SearchSpace};
+use crate::{Cell, Rnti, Tti};
+
+/// What an RNTI is used for. That settles its search spaces, its DCI formats and its soft combining.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Role {
+    /// The SI-RNTI. Subframe 5 of an even frame is SIB1, whose repeats are combined over 80 ms.
+    SystemInformation {
+        /// The first subframe of the SI window that is open, within which repeats are combined.
+        window: Option<Tti>,
+    },
+    /// The P-RNTI, the TP-RNTI or an RA-RNTI: formats 1A and 1C in the common space.
+    Common,
+    /// A G-RNTI: format 1A in the common space.
+    Group {
+        /// Also in the group's space. A connected terminal of capability type 2 clears this.
+        own_space: bool,
+    },
+    /// An SPS G-RNTI: only valid activations and releases are reported.
+    GroupSps {
+        /// The group's G-RNTI, which seeds the search space.
+        g_rnti: Rnti,
+        /// As for [`Role::Group`].
+        own_space: bool,
+    },
+    /// A C-RNTI or Temporary C-RNTI: formats 0 and 1A in both spaces, format 1 in its own, and HARQ.
+    Unicast {
+        /// Transmission mode 1; it differs from mode 2 only in a cell with several ports.
+        single_port: bool,
+    },
+}
+
+impl Role {
+    /// Whether its DCIs are [`Dci::Common`](super::Dci::Common) and [`Dci::Compact`](super::Dci::Compact).
+    pub const fn is_common(self) -> bool {
+        matches!(self, Self::SystemInformation { .. } | Self::Common)
+    }
+}
+
+/// An RNTI to look for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Target {
+    /// The RNTI.
+    pub rnti: Rnti,
+    /// Its use.
+    pub role: Role,
+    /// The power offset P_A of its PDSCH in dB. The decoder measures the power too, and survives a wrong value.
+    pub p_a: f32,
+}
+
+impl Target {
+    /// The space besides the common one in which it is sought.
+    pub(super) fn own_space(&self) -> Option<SearchSpace> {
+        match self.role {
+            Role::Group { own_space: true } | Role::Unicast { .. } => Some(SearchSpace::Specific(self.rnti)),
+            Role::GroupSps { g_rnti, own_space: true } => Some(SearchSpace::Specific(g_rnti)),
+            _ => None,
+        }
+    }
+
+    /// The spaces in which `format` is sought.
+    pub(super) fn spaces(&self, format: DciFormat) -> impl Iterator<Item = SearchSpace> {
+        let (common, own) = match format {
+            DciFormat::F0 | DciFormat::F1A => (true, true),
+            DciFormat::F1C => (self.role.is_common(), false),
+            DciFormat::F1 => (false, matches!(self.role, Role::Unicast { .. })),
+        };
+        common.then_some(SearchSpace::Common).into_iter().chain(self.own_space().filter(|_| own))
+    }
+}
+
+/// A semi-persistent assignment that falls in this subframe and has no DCI (YD/T 2741 9.5).
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Configured {
+    /// The SPS G-RNTI. A DCI for it in the same subframe replaces this assignment, as does any
+    /// assignment found on the same blocks.
+    pub rnti: Rnti,
+    /// The format.
+    pub grant: Grant,
+    /// The power offset P_A in dB.
+    pub p_a: f32,
+}
+
+/// The work for one subframe. Reuse one watch: [`reset`](Self::reset) keeps its memory.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Watch {
+    /// The cell as now known; without one there is no work.
+    pub cell: Option<Cell>,
+    /// SIB2's `p-b`, once read.
+    pub p_b: Option<u8>,
+    /// An MBSFN subframe: only the control region is read.
+    pub mbsfn: bool,
+    /// RNTIs to look for.
+    pub targets: Vec<Target>,
+    /// Assignments without a DCI.
+    pub configured: Vec<Configured>,
+    /// HARQ indicators to read.
+    pub phich: Vec<PhichIndex>,
+    /// Change this at a MAC reset to flush the HARQ buffers. A new C-RNTI or cell does so too. It outlasts `reset`.
+    pub harq_epoch: u32,
+    /// Asks for [`Received::constellation`](super::Received::constellation). It outlasts `reset`.
+    pub constellation: bool,
+}
+
+impl Watch {
+    /// Empties the watch for another subframe of `cell`.
+    pub fn reset(&mut self, cell: Option<Cell>) {
+        (self.cell, self.p_b, self.mbsfn) = (cell, None, false);
+        self.targets.clear();
+        self.configured.clear();
+        self.phich.clear();
+    }
+
+    /// Looks for `rnti`, whose PDSCH is sent at `p_a` dB.
+    pub fn add(&mut self, rnti: Rnti, role: Role, p_a: f32) {
+        self.targets.push(Target { rnti, role, p_a });
+    }
+
+    /// Reads a semi-persistent assignment.
+    pub fn add_configured(&mut self, rnti: Rnti, grant: Grant, p_a: f32) {
+        self.configured.push(Configured { rnti, grant, p_a });
+    }
+
+    /// Whether there is nothing to do, as between the occasions of DRX.
+    pub fn is_empty(&self) -> bool {
+        self.cell.is_none() || self.targets.is_empty() && self.configured.is_empty() && self.phich.is_empty()
+    }
+}
