@@ -17,8 +17,12 @@
 //! # Ok::<(), btrunc_l2::bearer::Refused>(())
 //! ```
 
+mod dedicated;
 mod group;
+#[cfg(test)]
+mod tests;
 
+pub use dedicated::{Bearer, BearerConfig, Fault, RlcMode};
 pub use group::{GroupBearer, GroupReceiver, GroupSender};
 
 pub use crate::rlc::Refused;

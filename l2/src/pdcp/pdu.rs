@@ -45,6 +45,16 @@ impl SnLength {
     }
 }
 
+/// A status report: the first missing number, and the offsets past it of the SDUs that did arrive.
+pub(super) fn status_report(first_missing: u32, arrived: impl Iterator<Item = u32>) -> Vec<u8> {
+    let mut pdu = ((first_missing % SnLength::Twelve.modulus()) as u16).to_be_bytes().to_vec();
+    for bit in arrived.map(|offset| offset as usize - 1) {
+        pdu.resize(pdu.len().max(3 + bit / 8), 0);
+        pdu[2 + bit / 8] |= 0x80 >> (bit % 8);
+    }
+    pdu
+}
+
 /// A checked view of a PDU.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

@@ -23,6 +23,8 @@ pub enum Refused {
 
 #[derive(Debug)]
 struct Queued {
+    /// How many were pushed before it.
+    index: u64,
     bytes: Vec<u8>,
     deadline: u64,
 }
@@ -34,6 +36,7 @@ pub(super) struct SendQueue {
     /// How much of the first SDU has gone.
     offset: usize,
     bytes: usize,
+    pushed: u64,
     discarded: u64,
 }
 
@@ -46,7 +49,8 @@ impl SendQueue {
             return Err(Refused::Full);
         }
         self.bytes += bytes.len();
-        self.sdus.push_back(Queued { bytes, deadline: deadline.unwrap_or(u64::MAX) });
+        self.sdus.push_back(Queued { index: self.pushed, bytes, deadline: deadline.unwrap_or(u64::MAX) });
+        self.pushed += 1;
         Ok(())
     }
 
@@ -57,6 +61,24 @@ impl SendQueue {
             self.bytes -= self.sdus.remove(first).map_or(0, |sdu| sdu.bytes.len());
             self.discarded += 1;
         }
+    }
+
+    /// Drops the SDU that was pushed `index`th, unless it is partly sent.
+    pub(super) fn withdraw(&mut self, index: u64) {
+        if let Ok(at) = self.sdus.binary_search_by_key(&index, |sdu| sdu.index)
+            && (at > 0 || self.offset == 0)
+        {
+            self.bytes -= self.sdus.remove(at).map_or(0, |sdu| sdu.bytes.len());
+        }
+    }
+
+    /// How many SDUs, counted from the first, have left the queue.
+    pub(super) fn gone(&self) -> u64 {
+        self.sdus.front().map_or(self.pushed, |sdu| sdu.index)
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.sdus.is_empty()
     }
 
     pub(super) fn discarded(&self) -> u64 {

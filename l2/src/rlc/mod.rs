@@ -5,10 +5,12 @@
 //!
 //! Times are milliseconds on any clock that never runs backwards.
 
+mod am;
 mod buffer;
 mod payload;
 mod um;
 
+pub use am::{Am, AmConfig};
 pub use buffer::{MAX_QUEUED_BYTES, MAX_SDU_BYTES, Refused};
 pub use payload::Malformed;
 pub use um::{SnLength, UmReceiver, UmSender};

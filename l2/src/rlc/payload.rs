@@ -1,5 +1,7 @@
 //! The data field of a PDU with its framing info and length indicators (TS 36.322 6.2.1.3, 6.2.2).
 
+use std::ops::Range;
+
 /// The largest value of a length indicator.
 pub(super) const MAX_LENGTH_INDICATOR: usize = 2047;
 
@@ -74,6 +76,34 @@ impl Payload {
             }
         }
         out.extend(&self.data);
+    }
+
+    /// The size after the fixed header.
+    pub(super) fn size(&self) -> usize {
+        indicator_bytes(self.boundaries.len()) + self.data.len()
+    }
+
+    /// The longest start of `range` that fits in `room` bytes, as a payload of its own.
+    pub(super) fn slice(&self, range: Range<usize>, room: usize) -> Self {
+        let start = range.start;
+        let mut end = range.end.min(start + room);
+        let mut boundaries = Vec::new();
+        for &boundary in self.boundaries.iter().filter(|&&boundary| boundary > start) {
+            let reach = end.min((start + room).saturating_sub(indicator_bytes(boundaries.len() + 1)));
+            if reach <= boundary {
+                end = end.min(boundary);
+                break;
+            }
+            end = reach;
+            boundaries.push(boundary - start);
+        }
+        let inside = |offset| !self.boundaries.contains(&offset);
+        Self {
+            starts_inside: if start == 0 { self.starts_inside } else { inside(start) },
+            ends_inside: if end == self.data.len() { self.ends_inside } else { inside(end) },
+            boundaries,
+            data: self.data[start..end].to_vec(),
+        }
     }
 
     /// The data field elements.

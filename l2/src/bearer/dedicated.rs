@@ -1,0 +1,294 @@
+//! The two-way bearers of a connected terminal, SRB and DRB, at either end (TS 36.323 5, TS 36.322 5).
+
+use std::collections::VecDeque;
+
+use super::{Refused, check_size};
+use crate::pdcp::{self, Entity, Received};
+use crate::rlc::{self, Am, AmConfig, UmReceiver, UmSender};
+use crate::security::{Cipher, Direction, Integrity};
+
+/// A lossless bearer keeps under half of its numbers in flight, or the two ends' COUNTs would part.
+const MAX_UNSETTLED: usize = 2047;
+
+/// `RLC-Config`, as one end sees it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RlcMode {
+    /// Acknowledged.
+    Am(AmConfig),
+    /// Unacknowledged.
+    Um {
+        /// The `sn-FieldLength` of what this end sends.
+        sent_sn: rlc::SnLength,
+        /// The `sn-FieldLength` of what it receives.
+        received_sn: rlc::SnLength,
+        /// `t-Reordering`.
+        t_reordering_ms: u32,
+    },
+}
+
+/// The configuration of a dedicated bearer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct BearerConfig {
+    /// `srb-Identity` or `drb-Identity`.
+    pub identity: u8,
+    /// The RLC entity.
+    pub rlc: RlcMode,
+    /// Five bits for an SRB, twelve for a DRB on AM, else `pdcp-SN-Size`.
+    pub pdcp_sn: pdcp::SnLength,
+    /// `discardTimer`; `None` is infinity.
+    pub discard_ms: Option<u32>,
+    /// `statusReportRequired`.
+    pub status_report: bool,
+}
+
+impl BearerConfig {
+    /// SRB 1 or 2 with the default RLC.
+    pub fn signalling(identity: u8) -> Self {
+        Self { pdcp_sn: pdcp::SnLength::Five, ..Self::data(identity, RlcMode::Am(AmConfig::default())) }
+    }
+
+    /// A DRB with 12-bit PDCP numbers, no discard timer and no status report.
+    pub fn data(identity: u8, rlc: RlcMode) -> Self {
+        Self { identity, rlc, pdcp_sn: pdcp::SnLength::Twelve, discard_ms: None, status_report: false }
+    }
+}
+
+/// What RRC answers with a re-establishment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Fault {
+    /// RLC has reached `maxRetxThreshold`.
+    Retransmissions,
+    /// A message failed its integrity check, and was dropped.
+    Integrity,
+}
+
+#[derive(Debug)]
+enum Rlc {
+    Am(Box<Am>),
+    Um(Box<UmSender>, Box<UmReceiver>),
+}
+
+impl Rlc {
+    fn new(mode: RlcMode) -> Self {
+        match mode {
+            RlcMode::Am(config) => Self::Am(Am::new(config).into()),
+            RlcMode::Um { sent_sn, received_sn, t_reordering_ms } => {
+                Self::Um(UmSender::new(sent_sn).into(), UmReceiver::new(received_sn, t_reordering_ms).into())
+            }
+        }
+    }
+
+    fn poll_sdu(&mut self) -> Option<Vec<u8>> {
+        match self {
+            Self::Am(am) => am.poll_sdu(),
+            Self::Um(_, receiver) => receiver.poll_sdu(),
+        }
+    }
+}
+
+/// An SDU of a lossless bearer that the peer has not acknowledged.
+#[derive(Debug)]
+struct Unsettled {
+    /// Its place among the SDUs of the present RLC entity.
+    index: u64,
+    count: u32,
+    sdu: Vec<u8>,
+    deadline: Option<u64>,
+}
+
+/// One end of an SRB or a DRB. At a handover, the network's end moves to the target cell.
+#[derive(Debug)]
+pub struct Bearer {
+    config: BearerConfig,
+    pdcp: Entity,
+    rlc: Rlc,
+    /// SDUs given to the present RLC entity.
+    submitted: u64,
+    unsettled: VecDeque<Unsettled>,
+    ready: VecDeque<Vec<u8>>,
+    forged: bool,
+}
+
+impl Bearer {
+    /// A bearer with no security, at the end that transmits in the direction `sends`.
+    pub fn new(config: BearerConfig, sends: Direction) -> Self {
+        Self {
+            config,
+            pdcp: Entity::new(config.pdcp_sn, config.identity, sends, matches!(config.rlc, RlcMode::Am(_))),
+            rlc: Rlc::new(config.rlc),
+            submitted: 0,
+            unsettled: VecDeque::new(),
+            ready: VecDeque::new(),
+            forged: false,
+        }
+    }
+
+    /// Takes the timers and thresholds of an AM bearer from `config`, and keeps the state.
+    pub fn reconfigure(&mut self, config: AmConfig) {
+        if let Rlc::Am(am) = &mut self.rlc {
+            am.reconfigure(config);
+            self.config.rlc = RlcMode::Am(config);
+        }
+    }
+
+    /// Protects the SDUs pushed from now on, and verifies those polled from now on. SRBs only.
+    pub fn set_integrity(&mut self, integrity: Integrity) {
+        self.pdcp.integrity = Some(integrity);
+    }
+
+    /// Ciphers the SDUs pushed from now on.
+    pub fn set_cipher(&mut self, cipher: Cipher) {
+        self.pdcp.cipher = cipher;
+    }
+
+    /// Deciphers the SDUs polled from now on.
+    pub fn set_decipher(&mut self, cipher: Cipher) {
+        self.pdcp.decipher = cipher;
+    }
+
+    /// Whether the message polled last bears the right MAC-I under `integrity`: a
+    /// `SecurityModeCommand` has to be read before it can be verified.
+    pub fn verify_last(&self, integrity: &Integrity) -> bool {
+        self.pdcp.verify_last(integrity)
+    }
+
+    /// Queues an SDU, and starts its discard timer.
+    pub fn push(&mut self, now: u64, sdu: &[u8]) -> Result<(), Refused> {
+        check_size(sdu)?;
+        self.handle_time(now);
+        if self.unsettled.len() >= MAX_UNSETTLED {
+            return Err(Refused::Full);
+        }
+        self.submit(self.pdcp.next_count(), sdu, self.config.discard_ms.map(|ms| now + u64::from(ms)))?;
+        self.pdcp.advance();
+        Ok(())
+    }
+
+    /// Runs the timers. Call it in every subframe, before [`Self::pending_bytes`].
+    pub fn handle_time(&mut self, now: u64) {
+        match &mut self.rlc {
+            Rlc::Am(am) => {
+                am.handle_time(now);
+                self.unsettled.drain(..self.unsettled.partition_point(|sdu| sdu.index < am.settled()));
+            }
+            Rlc::Um(sender, receiver) => {
+                sender.handle_time(now);
+                receiver.handle_time(now);
+            }
+        }
+    }
+
+    /// The bytes that wait to be sent, with their RLC headers.
+    pub fn pending_bytes(&self) -> usize {
+        match &self.rlc {
+            Rlc::Am(am) => am.pending_bytes(),
+            Rlc::Um(sender, _) => sender.pending_bytes(),
+        }
+    }
+
+    /// Whether every SDU pushed has been acknowledged, or on UM has been sent.
+    pub fn is_settled(&self) -> bool {
+        match &self.rlc {
+            Rlc::Am(am) => am.settled() == self.submitted,
+            Rlc::Um(sender, _) => sender.pending_bytes() == 0,
+        }
+    }
+
+    /// Appends one RLC PDU of at most `max_bytes` to `out`, and gives its size: 0 if there is none.
+    ///
+    /// More may be waiting that needs a PDU of its own: call again while there is room.
+    pub fn pull(&mut self, now: u64, max_bytes: usize, out: &mut Vec<u8>) -> usize {
+        match &mut self.rlc {
+            Rlc::Am(am) => am.pull(now, max_bytes, out),
+            Rlc::Um(sender, _) => sender.pull(now, max_bytes, out),
+        }
+    }
+
+    /// Takes one RLC PDU. A malformed one is dropped.
+    pub fn handle_pdu(&mut self, now: u64, pdu: &[u8]) {
+        let _ = match &mut self.rlc {
+            Rlc::Am(am) => am.handle_pdu(now, pdu),
+            Rlc::Um(_, receiver) => receiver.handle_pdu(now, pdu),
+        };
+    }
+
+    /// The next SDU, in order. It is deciphered only now, so keys may change between two SDUs.
+    pub fn poll_sdu(&mut self) -> Option<Vec<u8>> {
+        while self.ready.is_empty() {
+            let pdu = self.rlc.poll_sdu()?;
+            self.receive(pdu, false);
+        }
+        self.ready.pop_front()
+    }
+
+    /// What has gone wrong since the bearer was set up or re-established.
+    pub fn fault(&self) -> Option<Fault> {
+        match &self.rlc {
+            _ if self.forged => Some(Fault::Integrity),
+            Rlc::Am(am) if am.failed() => Some(Fault::Retransmissions),
+            _ => None,
+        }
+    }
+
+    /// Re-establishes RLC and PDCP, and goes on under new keys; a DRB has no `integrity`.
+    ///
+    /// A DRB on AM sends again what was not acknowledged, and its peer delivers every SDU once and in
+    /// order. Other bearers drop what waits.
+    pub fn reestablish(&mut self, cipher: Cipher, integrity: Option<Integrity>) {
+        let mut old = std::mem::replace(&mut self.rlc, Rlc::new(self.config.rlc));
+        match &mut old {
+            Rlc::Am(am) => {
+                am.flush();
+                self.unsettled.retain(|sdu| sdu.index >= am.settled());
+            }
+            Rlc::Um(_, receiver) => receiver.flush(),
+        }
+        while let Some(pdu) = old.poll_sdu().filter(|_| self.config.pdcp_sn != pdcp::SnLength::Five) {
+            self.receive(pdu, true);
+        }
+        self.pdcp.reestablish();
+        (self.pdcp.cipher, self.pdcp.decipher, self.pdcp.integrity) = (cipher.clone(), cipher, integrity);
+        (self.submitted, self.forged) = (0, false);
+        // The old entity's window and queue together may hold more than the new queue: the excess is lost.
+        if self.pdcp.lossless && self.config.status_report {
+            let _ = self.submit_pdu(self.pdcp.status_report(), None);
+        }
+        for Unsettled { count, sdu, deadline, .. } in std::mem::take(&mut self.unsettled) {
+            let _ = self.submit(count, &sdu, deadline);
+        }
+    }
+
+    fn submit(&mut self, count: u32, sdu: &[u8], deadline: Option<u64>) -> Result<(), Refused> {
+        let index = self.submitted;
+        self.submit_pdu(self.pdcp.protect(count, sdu), deadline)?;
+        if self.pdcp.lossless {
+            self.unsettled.push_back(Unsettled { index, count, sdu: sdu.to_vec(), deadline });
+        }
+        Ok(())
+    }
+
+    fn submit_pdu(&mut self, pdu: Vec<u8>, deadline: Option<u64>) -> Result<(), Refused> {
+        match &mut self.rlc {
+            Rlc::Am(am) => am.push(pdu, deadline),
+            Rlc::Um(sender, _) => sender.push(pdu, deadline),
+        }?;
+        self.submitted += 1;
+        Ok(())
+    }
+
+    fn receive(&mut self, pdu: Vec<u8>, out_of_order: bool) {
+        match (self.pdcp.receive(pdu, out_of_order), &mut self.rlc) {
+            (Received::Sdus(sdus), _) => self.ready.extend(sdus),
+            (Received::Forged, _) => self.forged = true,
+            (Received::Status(report), Rlc::Am(am)) => {
+                self.unsettled
+                    .iter()
+                    .filter(|sdu| report.confirms(sdu.count))
+                    .for_each(|sdu| am.withdraw(sdu.index));
+            }
+            (Received::Status(_), Rlc::Um(..)) => {}
+        }
+    }
+}
