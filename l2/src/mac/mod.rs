@@ -16,7 +16,9 @@
 mod control;
 mod pdu;
 mod rar;
+mod sps;
 
 pub use control::{Bsr, BsrKind, BufferSize, Control, DownlinkControl, PowerHeadroom, UplinkControl};
 pub use pdu::{Element, Lcid, MalformedPdu, Multiplexer, demultiplex};
 pub use rar::{Backoff, RandomAccessPdu, RandomAccessResponse};
+pub use sps::GroupSps;
