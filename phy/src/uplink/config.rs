@@ -1,0 +1,299 @@
+//! The uplink's configuration: what SIB2 tells every terminal, and what RRC tells one
+//! (TS 36.331 6.3.2).
+
+use super::{PrachConfig, Timing};
+use crate::{Bandwidth, Cell, CyclicPrefix, Duplex, Tti};
+
+/// A configuration that the standard does not allow. The text names the field and what it may be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("invalid uplink configuration: {0}")]
+pub struct InvalidConfig(pub(super) &'static str);
+
+pub(super) fn ensure(holds: bool, rule: &'static str) -> Result<(), InvalidConfig> {
+    if holds { Ok(()) } else { Err(InvalidConfig(rule)) }
+}
+
+/// The uplink of a cell. One that came over the air must pass [`Config::validate`] before use.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Config {
+    /// The cell, with its TDD pattern.
+    pub cell: Cell,
+    /// `ul-Bandwidth`.
+    pub bandwidth: Bandwidth,
+    /// `ul-CyclicPrefixLength`.
+    pub cp: CyclicPrefix,
+    /// `prach-Config`.
+    pub prach: PrachConfig,
+    /// `pusch-ConfigCommon`.
+    pub pusch: PuschConfig,
+    /// `pucch-ConfigCommon`.
+    pub pucch: PucchConfig,
+    /// `soundingRS-UL-ConfigCommon`.
+    pub srs: Option<SrsConfig>,
+    /// `uplinkPowerControlCommon`.
+    pub power: PowerConfig,
+}
+
+impl Config {
+    /// A working uplink for `cell`, as wide as its downlink, with one PRACH a frame.
+    pub fn new(cell: Cell) -> Self {
+        let mut config = Self {
+            cell,
+            bandwidth: cell.bandwidth,
+            cp: cell.cp,
+            prach: PrachConfig::default(),
+            pusch: PuschConfig::default(),
+            pucch: PucchConfig::default(),
+            srs: None,
+            power: PowerConfig::default(),
+        };
+        config.prach.frequency_offset = if cell.bandwidth == Bandwidth::Mhz1_4 { 0 } else { 4 };
+        config
+    }
+
+    /// Whether every field is in its range, and the PRACH suits the cell.
+    pub fn validate(&self) -> Result<(), InvalidConfig> {
+        let Self { cell, pusch, pucch, .. } = self;
+        ensure((cell.duplex == Duplex::Tdd) == cell.tdd.is_some(), "a TDD cell needs its tdd-Config")?;
+        ensure((1..=4).contains(&pusch.subbands), "n-SB is 1 to 4")?;
+        ensure(pusch.group_assignment < 30, "groupAssignmentPUSCH is 0 to 29")?;
+        ensure(pusch.cyclic_shift < 8, "cyclicShift is 0 to 7")?;
+        ensure((1..=3).contains(&pucch.delta_shift), "deltaPUCCH-Shift is 1 to 3")?;
+        let shifts_fit = pucch.n_cs_an < 8 && pucch.n_cs_an.is_multiple_of(pucch.delta_shift);
+        ensure(shifts_fit, "nCS-AN is a multiple of deltaPUCCH-Shift, up to 7")?;
+        let srs_fits = |srs: SrsConfig| srs.bandwidth_config < 8 && srs.subframe_config < 16;
+        ensure(self.srs.is_none_or(srs_fits), "srs-BandwidthConfig is 0 to 7, srs-SubframeConfig 0 to 15")?;
+        self.prach.validate(self)
+    }
+
+    /// The cell's HARQ timing.
+    pub fn timing(&self) -> Timing {
+        Timing::new(self.cell.tdd)
+    }
+
+    /// Whether the last symbol of `tti` is kept for sounding (TS 36.211 5.5.3.3).
+    pub(super) fn sounds_in(&self, tti: Tti) -> bool {
+        const FDD: [&str; 15] = [
+            "0123456789",
+            "02468",
+            "13579",
+            "05",
+            "16",
+            "27",
+            "38",
+            "0156",
+            "2378",
+            "0",
+            "1",
+            "2",
+            "3",
+            "0123468",
+            "01234568",
+        ];
+        const TDD: [&str; 14] = [
+            "16", "1267", "1368", "1469", "123678", "124679", "134689", "12346789", "126", "136", "167",
+            "1268", "1369", "1467",
+        ];
+        let table: &[&str] = if self.cell.tdd.is_some() { &TDD } else { &FDD };
+        let subframes = self.srs.and_then(|srs| table.get(usize::from(srs.subframe_config)));
+        subframes.is_some_and(|digits| digits.as_bytes().contains(&(b'0' + tti.subframe())))
+    }
+
+    /// Whether `count` blocks from `first` overlap the band kept for sounding (TS 36.211 5.5.3.2).
+    pub(super) fn overlaps_sounding(&self, first: usize, count: usize) -> bool {
+        let total = self.bandwidth.prb();
+        let widths: [usize; 8] = match total {
+            ..=40 => [36, 32, 24, 20, 16, 12, 8, 4],
+            41..=60 => [48, 48, 40, 36, 32, 24, 20, 16],
+            61..=80 => [72, 64, 60, 48, 48, 40, 36, 32],
+            _ => [96, 96, 80, 72, 64, 60, 48, 48],
+        };
+        self.srs.is_some_and(|srs| {
+            let half = widths[usize::from(srs.bandwidth_config % 8)] / 2;
+            first < total / 2 + half && first + count + half > total / 2
+        })
+    }
+}
+
+/// `PUSCH-ConfigCommon`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PuschConfig {
+    /// `n-SB`, 1 to 4.
+    pub subbands: u8,
+    /// `hoppingMode` is `intraAndInterSubFrame`.
+    pub intra_subframe_hopping: bool,
+    /// `pusch-HoppingOffset`.
+    pub hopping_offset: u8,
+    /// `enable64QAM`. A terminal below category 5 clears it.
+    pub enable_64qam: bool,
+    /// `groupHoppingEnabled`.
+    pub group_hopping: bool,
+    /// `groupAssignmentPUSCH`, 0 to 29.
+    pub group_assignment: u8,
+    /// `sequenceHoppingEnabled`.
+    pub sequence_hopping: bool,
+    /// `cyclicShift`, 0 to 7.
+    pub cyclic_shift: u8,
+}
+
+impl Default for PuschConfig {
+    fn default() -> Self {
+        Self {
+            subbands: 1,
+            intra_subframe_hopping: false,
+            hopping_offset: 2,
+            enable_64qam: false,
+            group_hopping: false,
+            group_assignment: 0,
+            sequence_hopping: false,
+            cyclic_shift: 0,
+        }
+    }
+}
+
+/// `PUCCH-ConfigCommon`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PucchConfig {
+    /// `deltaPUCCH-Shift`, 1 to 3.
+    pub delta_shift: u8,
+    /// `nRB-CQI`: blocks kept for format 2, of 12 resources each.
+    pub n_rb_cqi: u8,
+    /// `nCS-AN`: cyclic shifts for format 1 in the block that the formats share.
+    pub n_cs_an: u8,
+    /// `n1PUCCH-AN`: the format 1 resources below it are for scheduling requests.
+    pub n1_pucch_an: u16,
+}
+
+impl Default for PucchConfig {
+    fn default() -> Self {
+        Self { delta_shift: 1, n_rb_cqi: 1, n_cs_an: 0, n1_pucch_an: 12 }
+    }
+}
+
+/// `SoundingRS-UL-ConfigCommon`. Channels are shortened to leave room; nothing is sounded.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SrsConfig {
+    /// `srs-BandwidthConfig`, 0 to 7.
+    pub bandwidth_config: u8,
+    /// `srs-SubframeConfig`, 0 to 15.
+    pub subframe_config: u8,
+    /// `ackNackSRS-SimultaneousTransmission`: PUCCH format 1 is shortened too.
+    pub shortened_pucch: bool,
+}
+
+/// `UplinkPowerControlCommon`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct PowerConfig {
+    /// `p0-NominalPUSCH`, in dBm.
+    pub p0_nominal_pusch: i8,
+    /// `alpha`, 0 to 1.
+    pub alpha: f32,
+    /// `p0-NominalPUCCH`, in dBm.
+    pub p0_nominal_pucch: i8,
+    /// `deltaFList-PUCCH` in dB: formats 1, 1b, 2, 2a and 2b.
+    pub delta_f_pucch: [i8; 5],
+    /// Twice `deltaPreambleMsg3`: in dB.
+    pub delta_preamble_msg3: i8,
+    /// The lower of SIB1's `p-Max` and the terminal's own limit, in dBm.
+    pub max_dbm: i8,
+}
+
+impl Default for PowerConfig {
+    fn default() -> Self {
+        Self {
+            p0_nominal_pusch: -96,
+            alpha: 1.0,
+            p0_nominal_pucch: -100,
+            delta_f_pucch: [0, 3, 1, 2, 2],
+            delta_preamble_msg3: 4,
+            max_dbm: 23,
+        }
+    }
+}
+
+/// A PUCCH resource that recurs: `SchedulingRequestConfig` or `CQI-ReportPeriodic`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Periodic {
+    /// `sr-PUCCH-ResourceIndex` or `cqi-PUCCH-ResourceIndex`.
+    pub resource: u16,
+    /// `sr-ConfigIndex` or `cqi-pmi-ConfigIndex`.
+    pub config_index: u16,
+}
+
+impl Periodic {
+    /// `periods` lists each period in the order of the indices, which count through its offsets.
+    fn is_due(self, periods: &[u16], tti: Tti) -> bool {
+        let mut offset = self.config_index;
+        for &period in periods {
+            if offset < period {
+                return tti.count() % u32::from(period) == u32::from(offset);
+            }
+            offset -= period;
+        }
+        false
+    }
+}
+
+/// The uplink part of `PhysicalConfigDedicated`. The default is that of TS 36.331 9.2.4.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Dedicated {
+    /// `schedulingRequestConfig`.
+    pub scheduling_request: Option<Periodic>,
+    /// `cqi-ReportPeriodic`, with wideband reports (mode 1-0).
+    pub cqi: Option<Periodic>,
+    /// `simultaneousAckNackAndCQI`.
+    pub simultaneous_ack_and_cqi: bool,
+    /// `betaOffset-ACK-Index`, 0 to 14.
+    pub beta_ack_index: u8,
+    /// `betaOffset-CQI-Index`, 2 to 15.
+    pub beta_cqi_index: u8,
+    /// `p0-UE-PUSCH`, in dB.
+    pub p0_pusch: i8,
+    /// `p0-UE-PUCCH`, in dB.
+    pub p0_pucch: i8,
+    /// `deltaMCS-Enabled`.
+    pub delta_mcs: bool,
+    /// `accumulationEnabled`.
+    pub accumulation: bool,
+}
+
+impl Default for Dedicated {
+    fn default() -> Self {
+        Self {
+            scheduling_request: None,
+            cqi: None,
+            simultaneous_ack_and_cqi: false,
+            beta_ack_index: 10,
+            beta_cqi_index: 15,
+            p0_pusch: 0,
+            p0_pucch: 0,
+            delta_mcs: false,
+            accumulation: true,
+        }
+    }
+}
+
+impl Dedicated {
+    /// Whether a scheduling request may be sent in `tti` (TS 36.213 table 10.1.5-1).
+    pub fn is_request_occasion(&self, config: &Config, tti: Tti) -> bool {
+        config.timing().is_uplink(tti)
+            && self.scheduling_request.is_some_and(|sr| sr.is_due(&[5, 10, 20, 40, 80, 2, 1], tti))
+    }
+
+    /// Whether a periodic CQI is due in `tti` (TS 36.213 tables 7.2.2-1A and 7.2.2-1C).
+    pub fn is_cqi_occasion(&self, config: &Config, tti: Tti) -> bool {
+        const FDD_RESERVED: u16 = 317;
+        let due = |cqi: Periodic| match (config.cell.duplex, cqi.config_index.checked_sub(FDD_RESERVED + 1)) {
+            (Duplex::Tdd, _) => cqi.is_due(&[1, 5, 10, 20, 40, 80, 160], tti),
+            (Duplex::Fdd, None) => cqi.is_due(&[2, 5, 10, 20, 40, 80, 160], tti),
+            (Duplex::Fdd, Some(config_index)) => Periodic { config_index, ..cqi }.is_due(&[32, 64, 128], tti),
+        };
+        config.timing().is_uplink(tti) && self.cqi.is_some_and(due)
+    }
+}

@@ -1,0 +1,137 @@
+//! A terminal's transmit power (TS 36.213 5.1, 6.1).
+
+use super::pucch::Format;
+use super::transmission::Content;
+use super::{Config, Dedicated, Pusch, Resources, Transmission};
+use crate::coding::Segmentation;
+
+/// The least that a terminal sends (TS 36.101 6.3.2).
+const MIN_DBM: f32 = -40.0;
+/// Tables 5.1.1.1-2 and 5.1.2.1-1.
+const ACCUMULATED_DB: [f32; 4] = [-1.0, 0.0, 1.0, 3.0];
+const ABSOLUTE_DB: [f32; 4] = [-4.0, -1.0, 1.0, 4.0];
+/// DELTA_PREAMBLE for each format (TS 36.321 table 7.6-1).
+const PREAMBLE_DB: [f32; 5] = [0.0, 0.0, -3.0, -3.0, 8.0];
+
+/// One closed loop, f(i) or g(i), and the power that it last asked for.
+#[derive(Clone, Copy, Debug, Default)]
+struct Correction {
+    db: f32,
+    at_maximum: bool,
+    at_minimum: bool,
+}
+
+impl Correction {
+    fn accumulate(&mut self, tpc: u8) {
+        let step = ACCUMULATED_DB[usize::from(tpc % 4)];
+        if !(if step > 0.0 { self.at_maximum } else { self.at_minimum }) {
+            self.db += step;
+        }
+    }
+
+    fn limit(&mut self, config: &Config, wanted_dbm: f32) -> f32 {
+        self.at_maximum = wanted_dbm >= f32::from(config.power.max_dbm);
+        self.at_minimum = wanted_dbm <= MIN_DBM;
+        limited(config, wanted_dbm)
+    }
+}
+
+fn limited(config: &Config, wanted_dbm: f32) -> f32 {
+    wanted_dbm.max(MIN_DBM).min(config.power.max_dbm.into())
+}
+
+/// The open and closed loops of one terminal.
+#[derive(Clone, Debug, Default)]
+pub struct PowerControl {
+    path_loss_db: f32,
+    /// `preambleInitialReceivedTargetPower`, and what ramping has added.
+    preamble_target_dbm: f32,
+    ramp_db: f32,
+    pusch: Correction,
+    pucch: Correction,
+}
+
+impl PowerControl {
+    /// `referenceSignalPower` less the filtered RSRP.
+    pub fn set_path_loss(&mut self, path_loss_db: f32) {
+        self.path_loss_db = path_loss_db;
+    }
+
+    /// Before each preamble: `preambleInitialReceivedTargetPower`, and `powerRampingStep` times the
+    /// preambles that have failed.
+    pub fn aim_preamble(&mut self, target_dbm: f32, ramp_db: f32) {
+        (self.preamble_target_dbm, self.ramp_db) = (target_dbm, ramp_db);
+    }
+
+    /// Restarts both loops from the ramp, with the power command of a random access response.
+    pub fn handle_response(&mut self, power_db: i8) {
+        self.pusch = Correction { db: self.ramp_db + f32::from(power_db), ..Correction::default() };
+        self.pucch = self.pusch;
+    }
+
+    /// The TPC field of a DCI 0.
+    pub fn handle_pusch_command(&mut self, dedicated: &Dedicated, tpc: u8) {
+        if dedicated.accumulation {
+            self.pusch.accumulate(tpc);
+        } else {
+            self.pusch.db = ABSOLUTE_DB[usize::from(tpc % 4)];
+        }
+    }
+
+    /// The TPC field of a downlink assignment for the C-RNTI.
+    pub fn handle_pucch_command(&mut self, tpc: u8) {
+        self.pucch.accumulate(tpc);
+    }
+
+    /// The power headroom in dB, for a report that `pusch` carries (5.1.1.2).
+    pub fn headroom_db(&self, config: &Config, dedicated: &Dedicated, pusch: &Pusch) -> f32 {
+        f32::from(config.power.max_dbm) - self.pusch_dbm(config, dedicated, pusch, false)
+    }
+
+    /// Sets the power of a `transmission` that is otherwise complete. `msg3` says that its PUSCH was
+    /// granted by a random access response.
+    pub fn apply(&mut self, transmission: &mut Transmission, msg3: bool) {
+        let Some((config, content)) = transmission.content() else { return };
+        let Resources { dedicated, .. } = &transmission.resources;
+        transmission.power_dbm = match content {
+            Content::Prach(_) => {
+                let target_dbm = self.preamble_target_dbm + PREAMBLE_DB[usize::from(config.prach_format())];
+                limited(config, target_dbm + self.ramp_db + self.path_loss_db)
+            }
+            Content::Pusch(pusch) => self.pusch.limit(config, self.pusch_dbm(config, dedicated, pusch, msg3)),
+            Content::Pucch(pucch) => {
+                let [one, one_b, two, two_a, two_b] = config.power.delta_f_pucch.map(f32::from);
+                let format_db = match pucch.format(config.cp) {
+                    Format::One => one,
+                    Format::OneA => 0.0,
+                    Format::OneB => one_b,
+                    // Under the extended prefix the acknowledgement's bits add to the CQI's four.
+                    Format::Two => two + 10.0 * (1.0 + pucch.ack_bits as f32 / 4.0).log10(),
+                    Format::TwoA => two_a,
+                    Format::TwoB => two_b,
+                };
+                let nominal_dbm = f32::from(config.power.p0_nominal_pucch) + f32::from(dedicated.p0_pucch);
+                self.pucch.limit(config, nominal_dbm + self.path_loss_db + format_db + self.pucch.db)
+            }
+        };
+    }
+
+    fn pusch_dbm(&self, config: &Config, dedicated: &Dedicated, pusch: &Pusch, msg3: bool) -> f32 {
+        let power = &config.power;
+        let open_loop_dbm = if msg3 {
+            self.preamble_target_dbm + f32::from(power.delta_preamble_msg3) + self.path_loss_db
+        } else {
+            f32::from(power.p0_nominal_pusch)
+                + f32::from(dedicated.p0_pusch)
+                + power.alpha * self.path_loss_db
+        };
+        let format_db = if dedicated.delta_mcs && pusch.bytes > 0 {
+            let bits_per_element =
+                Segmentation::new(pusch.bytes).total_bits() as f32 / pusch.first_elements as f32;
+            10.0 * ((1.25 * bits_per_element).exp2() - 1.0).log10()
+        } else {
+            0.0
+        };
+        10.0 * (pusch.prbs as f32).log10() + open_loop_dbm + format_db + self.pusch.db
+    }
+}

@@ -1,0 +1,5 @@
+//! The physical uplink control channel (TS 36.211 5.4; TS 36.212 5.2.3).
+
+mod resource;
+
+pub(super) use resource::{Format, Pucch};
