@@ -1,1 +1,35 @@
-//! Speech and video as RTP (RFC 3550, RFC 3551, RFC 4867).
+//! What a call carries: speech in RTP over UDP and IP (RFC 3550, 3551, 4867).
+//!
+//! A [`Talker`] turns a [`Clip`] into SDUs, and a [`Recorder`] turns SDUs back into sound.
+//!
+//! ```
+//! use btrunc_rt::media::{Clip, Flow, Recorder, Sound, Talker};
+//!
+//! let mut talker = Talker::new(Clip::sample_amr(), Flow::new(0), false);
+//! let mut recorder = Recorder::default();
+//! for now in 0..100 {
+//!     if let Some(sdu) = talker.poll_sdu(now) {
+//!         recorder.handle_sdu(now, &sdu);
+//!     }
+//! }
+//! assert!(matches!(recorder.poll_sound(), Some(Sound::Amr(_, frames)) if frames.len() == 5 * 32));
+//! ```
+
+mod amr;
+mod clip;
+mod g711;
+mod packet;
+mod recorder;
+#[cfg(test)]
+mod tests;
+
+pub use amr::{Band, Packing};
+pub use clip::{Clip, ClipError, Talker};
+pub use g711::Law;
+pub use packet::{Datagram, Flow};
+pub use recorder::{Recorder, Sound};
+
+/// The length of a speech frame.
+pub const FRAME_MS: u32 = 20;
+/// The sample rate of G.711 and AMR.
+pub const NARROWBAND_HZ: u32 = 8000;
