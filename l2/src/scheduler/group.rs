@@ -1,0 +1,377 @@
+//! The queues of one group call, and its turn in a subframe (YD/T 2741 7.1, 9.5, 9.7.3).
+
+use btrunc_phy::Rnti;
+use btrunc_phy::downlink::{Aggregation, Assignment, Candidate, Dci, Grant};
+
+use super::sps::{Request, SpsAssignment, SpsConfig};
+use super::subframe::{Subframe, Urgency};
+use super::transport::{Mapping, Transport};
+use super::{Counters, Load, REACTION_TIME, SUBHEADER_BYTES};
+use crate::bearer::{GroupBearer, GroupSender, Refused};
+use crate::mac::{DownlinkControl, Lcid, Multiplexer};
+
+const MAX_QPSK_MCS: u8 = 9;
+/// Intervals without traffic after which an assignment by DCI is released.
+const SILENT_INTERVALS: u64 = 8;
+/// How often its release is sent, since nobody acknowledges it.
+const SPS_RELEASES: u8 = 3;
+/// The longest that the TCCH gives way to the call's semi-persistent blocks.
+const CONTROL_PATIENCE: u64 = 20;
+/// Less than this is not worth a DCI.
+const MIN_BLOCK_BYTES: usize = 7;
+
+/// How a group call is sent.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct GroupConfig {
+    /// The G-RNTI.
+    pub g_rnti: Rnti,
+    /// 1 is served first and 255 last.
+    pub priority: u8,
+    /// The traffic channels, the most important first.
+    pub bearers: Vec<(Lcid, GroupBearer)>,
+    /// The traffic to expect.
+    pub load: Load,
+    /// The MCS in a whole subframe.
+    pub mcs: u8,
+    /// The preferred size of the PDCCH.
+    pub aggregation: Aggregation,
+    /// Distributed rather than localised virtual blocks.
+    pub distributed: bool,
+    /// Semi-persistent scheduling.
+    pub sps: Option<SpsConfig>,
+    /// The power offset of its PDSCH in dB, unless the cell has a `p-t`.
+    pub p_a: f32,
+}
+
+impl GroupConfig {
+    /// A dynamically scheduled speech call of middling priority, as yet without a bearer.
+    pub fn new(g_rnti: Rnti) -> Self {
+        Self {
+            g_rnti,
+            priority: 100,
+            bearers: Vec::new(),
+            load: Load::AMR_12_2,
+            mcs: 8,
+            aggregation: Aggregation::Four,
+            distributed: false,
+            sps: None,
+            p_a: 0.0,
+        }
+    }
+
+    pub(super) fn mapping(&self) -> Mapping {
+        if self.distributed { Mapping::Distributed } else { Mapping::Localized }
+    }
+
+    /// The transport block that holds `sdus` SDUs of the load on the first bearer.
+    pub(super) fn block_bytes(&self, sdus: usize) -> usize {
+        let Some((_, bearer)) = self.bearers.first() else { return 0 };
+        let length_indicators = (3 * sdus.saturating_sub(1)).div_ceil(2);
+        1 + bearer.rlc_sn.header_bytes()
+            + length_indicators
+            + sdus * (bearer.pdcp_sn.header_bytes() + self.load.sdu_bytes)
+    }
+
+    pub(super) fn sps_request(&self) -> Option<Request> {
+        let config = self.sps?;
+        let sdus = (config.interval as f32 / self.load.interval_ms).ceil() as usize;
+        Some(Request { config, mapping: self.mapping(), mcs: self.mcs, bytes: self.block_bytes(sdus) })
+    }
+}
+
+/// What a group wants from a subframe.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Want {
+    /// A block announced by a DCI.
+    Dynamic { traffic: bool },
+    /// Its semi-persistent block, with or without an activation.
+    Occasion { activate: bool },
+    /// A DCI that releases its assignment.
+    Release,
+}
+
+/// A group call in the scheduler. It sends nothing until it is [opened](Self::open).
+#[derive(Debug)]
+pub struct Group {
+    pub(super) config: GroupConfig,
+    control: GroupSender,
+    traffic: Vec<(Lcid, GroupSender)>,
+    control_from: Option<u64>,
+    traffic_from: Option<u64>,
+    /// When the TCCH's queue last ceased to be empty.
+    control_since: u64,
+    last_control: Option<u64>,
+    last_sdu: u64,
+    pub(super) last_served: u64,
+    common_only: bool,
+    pub(super) assignment: Option<SpsAssignment>,
+    /// When to look again for room for an assignment.
+    placement_from: u64,
+    activation_from: Option<u64>,
+    releases_left: u8,
+    /// Whether it lost its last semi-persistent block.
+    behind: bool,
+}
+
+impl Group {
+    pub(super) fn new(config: GroupConfig) -> Self {
+        Self {
+            control: GroupSender::new(GroupBearer::TCCH),
+            traffic: config.bearers.iter().map(|&(lcid, bearer)| (lcid, GroupSender::new(bearer))).collect(),
+            config,
+            control_from: None,
+            traffic_from: None,
+            control_since: 0,
+            last_control: None,
+            last_sdu: 0,
+            last_served: 0,
+            common_only: true,
+            assignment: None,
+            placement_from: 0,
+            activation_from: None,
+            releases_left: 0,
+            behind: false,
+        }
+    }
+
+    /// How it is sent.
+    pub fn config(&self) -> &GroupConfig {
+        &self.config
+    }
+
+    /// Lets the TCCH go out from subframe `from`, and traffic once listeners have had time to act on
+    /// what the TCCH then holds.
+    pub fn open(&mut self, from: u64) {
+        self.control_from.get_or_insert(from);
+    }
+
+    /// Keeps its DCIs in the common search space, as at first, or lets it use its own.
+    pub fn set_common_only(&mut self, common_only: bool) {
+        self.common_only = common_only;
+    }
+
+    /// Repeats the DCI that activates its assignment, at the first occasion from subframe `from`.
+    pub fn repeat_activation(&mut self, from: u64) {
+        if self.config.sps.is_some_and(|sps| sps.by_dci) {
+            self.activation_from.get_or_insert(from);
+        }
+    }
+
+    /// Its semi-persistent assignment, if it has one now.
+    pub fn assignment(&self) -> Option<SpsAssignment> {
+        self.assignment
+    }
+
+    /// Queues a message on the TCCH.
+    pub fn push_control(&mut self, now: u64, message: &[u8]) -> Result<(), Refused> {
+        if !self.has_control() {
+            self.control_since = now;
+        }
+        self.control.push(now, message)
+    }
+
+    /// Queues an SDU on the bearer that has this place in the configuration; `None` if there is none.
+    pub fn push_sdu(&mut self, now: u64, bearer: usize, sdu: &[u8]) -> Option<Result<(), Refused>> {
+        self.last_sdu = now;
+        Some(self.traffic.get_mut(bearer)?.1.push(now, sdu))
+    }
+
+    /// Whether anything waits on the TCCH.
+    pub fn has_control(&self) -> bool {
+        self.control.pending_bytes() > 0
+    }
+
+    /// Whether anything waits on a traffic channel.
+    pub fn has_traffic(&self) -> bool {
+        self.traffic.iter().any(|(_, sender)| sender.pending_bytes() > 0)
+    }
+
+    /// How many SDUs the discard timers have dropped.
+    pub fn discarded(&self) -> u64 {
+        self.traffic.iter().map(|(_, sender)| sender.discarded()).sum()
+    }
+
+    pub(super) fn urgency(&self) -> Urgency {
+        self.config.priority.into()
+    }
+
+    fn carries_traffic(&self, now: u64) -> bool {
+        self.traffic_from.is_some_and(|from| from <= now)
+    }
+
+    /// Runs the timers.
+    pub(super) fn handle_time(&mut self, now: u64) {
+        self.traffic.iter_mut().for_each(|(_, sender)| sender.handle_time(now));
+        if self.traffic_from.is_none()
+            && self.control_from.is_some_and(|from| from <= now)
+            && !self.has_control()
+        {
+            self.traffic_from = Some(self.last_control.map_or(now, |last| last + REACTION_TIME));
+        }
+        let silent =
+            |sps: SpsConfig| sps.by_dci && now > self.last_sdu + SILENT_INTERVALS * u64::from(sps.interval);
+        if self.config.sps.is_some_and(silent)
+            && !self.has_traffic()
+            && let Some(assignment) = self.assignment.take()
+        {
+            self.releases_left = if assignment.announced { SPS_RELEASES } else { 0 };
+        }
+    }
+
+    /// The assignment that it needs now and lacks. It asks once in an interval.
+    pub(super) fn take_sps_request(&mut self, now: u64) -> Option<Request> {
+        let sps = self.config.sps.filter(|sps| sps.by_dci && self.assignment.is_none())?;
+        if now < self.placement_from || !self.carries_traffic(now) || !self.has_traffic() {
+            return None;
+        }
+        self.placement_from = now + u64::from(sps.interval);
+        self.config.sps_request()
+    }
+
+    pub(super) fn want(&self, now: u64) -> Option<Want> {
+        self.control_from.filter(|&from| from <= now)?;
+        let control = self.has_control();
+        if let Some(assignment) = self.assignment.filter(|assignment| assignment.period.contains(now))
+            && !(control && now > self.control_since + CONTROL_PATIENCE)
+        {
+            let repeat = self.activation_from.is_some_and(|from| from <= now);
+            return Some(Want::Occasion { activate: repeat || !assignment.announced });
+        }
+        let pending = if self.carries_traffic(now) { block_bytes(self.senders(false, true)) } else { 0 };
+        let can_wait = self.assignment.filter(|_| !self.behind).map_or(0, |assignment| assignment.bytes);
+        match (control, pending > can_wait) {
+            (false, false) => (self.releases_left > 0 && self.assignment.is_none()).then_some(Want::Release),
+            (_, traffic) => Some(Want::Dynamic { traffic }),
+        }
+    }
+
+    /// The control channel elements that `want` is likely to take.
+    pub(super) fn cces(&self, want: Want) -> usize {
+        match want {
+            Want::Occasion { activate: false } => 0,
+            _ if self.common_only => self.config.aggregation.max(Aggregation::Four).cces(),
+            _ => self.config.aggregation.cces(),
+        }
+    }
+
+    /// Takes its turn. `p_t` is the cell's; without it the TCCH is QPSK (reading 12).
+    pub(super) fn serve(
+        &mut self,
+        want: Want,
+        subframe: &mut Subframe,
+        p_t: Option<f32>,
+        counters: &mut Counters,
+    ) {
+        let own = (!self.common_only).then_some(self.config.g_rnti);
+        let candidate = subframe.find_pdcch(own, self.config.aggregation);
+        match (want, candidate, self.config.sps) {
+            (Want::Occasion { activate }, _, Some(sps)) => {
+                self.behind = !self.serve_occasion(sps.rnti, candidate.filter(|_| activate), subframe, p_t);
+                counters.sps_blocks += u64::from(!self.behind);
+                counters.sps_blocks_lost += u64::from(self.behind);
+            }
+            (Want::Release, Some(candidate), Some(sps)) => {
+                subframe.add_pdcch(sps.rnti, Dci::SpsRelease, candidate);
+                self.releases_left -= 1;
+            }
+            (Want::Dynamic { traffic }, Some(candidate), _) => {
+                let sent = self.serve_dynamic(traffic, candidate, subframe, p_t);
+                counters.dynamic_blocks += u64::from(sent);
+                counters.waits_for_blocks += u64::from(!sent);
+            }
+            _ => counters.waits_for_pdcch += 1,
+        }
+    }
+
+    fn serve_occasion(
+        &mut self,
+        rnti: Rnti,
+        activation: Option<Candidate>,
+        subframe: &mut Subframe,
+        p_t: Option<f32>,
+    ) -> bool {
+        let usable = |held: &&mut SpsAssignment| {
+            subframe.is_unused(held.blocks) && (held.announced || activation.is_some())
+        };
+        let Some(assignment) = self.assignment.as_mut().filter(usable) else { return false };
+        let SpsAssignment { allocation, mcs, .. } = *assignment;
+        let Some(grant) = Grant::from_mcs(&subframe.region.cell, subframe.region.subframe, allocation, mcs)
+        else {
+            return false;
+        };
+        if let Some(candidate) = activation {
+            subframe.add_pdcch(rnti, Dci::Downlink(Assignment::new(allocation, mcs)), candidate);
+            assignment.announced = true;
+            (self.activation_from, self.releases_left) = (None, 0);
+        }
+        // With nothing to send the block is padding: listeners cannot tell silence from a fade.
+        let block = self.fill(subframe.now, grant.bytes, false, self.carries_traffic(subframe.now));
+        subframe.add_pdsch(rnti, grant, p_t.unwrap_or(self.config.p_a), &block);
+        true
+    }
+
+    fn serve_dynamic(
+        &mut self,
+        traffic: bool,
+        candidate: Candidate,
+        subframe: &mut Subframe,
+        p_t: Option<f32>,
+    ) -> bool {
+        let bytes = block_bytes(self.senders(true, traffic));
+        let mcs = if p_t.is_none() && self.has_control() {
+            self.config.mcs.min(MAX_QPSK_MCS)
+        } else {
+            self.config.mcs
+        };
+        let mapping = self.config.mapping();
+        let fit = |taken| subframe.region.fit(mapping, mapping.free(subframe.bandwidth(), taken), mcs, bytes);
+        let (polite, insistent) = (subframe.taken(), subframe.taken_against(self.urgency()));
+        let transport = match fit(polite) {
+            whole @ Some(Transport { grant, .. }) if grant.bytes >= bytes => whole,
+            part if insistent == polite => part,
+            _ => fit(insistent),
+        };
+        let Some(Transport { grant, mcs }) =
+            transport.filter(|found| found.grant.bytes >= bytes.min(MIN_BLOCK_BYTES))
+        else {
+            return false;
+        };
+        let block = self.fill(subframe.now, grant.bytes, true, traffic);
+        subframe.add_pdcch(
+            self.config.g_rnti,
+            Dci::Downlink(Assignment::new(grant.allocation, mcs)),
+            candidate,
+        );
+        subframe.add_pdsch(self.config.g_rnti, grant, p_t.unwrap_or(self.config.p_a), &block);
+        self.last_served = subframe.now;
+        self.behind &= self.has_traffic();
+        true
+    }
+
+    fn senders(&self, control: bool, traffic: bool) -> impl Iterator<Item = usize> {
+        let traffic = self.traffic.iter().filter(move |_| traffic).map(|(_, sender)| sender);
+        control.then_some(&self.control).into_iter().chain(traffic).map(GroupSender::pending_bytes)
+    }
+
+    fn fill(&mut self, now: u64, bytes: usize, control: bool, traffic: bool) -> Vec<u8> {
+        if control && self.has_control() {
+            self.last_control = Some(now);
+        }
+        let mut multiplexer = Multiplexer::<DownlinkControl>::new(bytes);
+        let traffic = self.traffic.iter_mut().filter(|_| traffic).map(|(lcid, sender)| (*lcid, sender));
+        for (lcid, sender) in control.then_some((Lcid::TCCH, &mut self.control)).into_iter().chain(traffic) {
+            let mut pdu = Vec::new();
+            while sender.pull(now, multiplexer.room(), &mut pdu) > 0 && multiplexer.push_sdu(lcid, &pdu) {
+                pdu.clear();
+            }
+        }
+        multiplexer.finish()
+    }
+}
+
+/// The transport block that holds RLC PDUs of these sizes; the last subheader has no length field.
+pub(super) fn block_bytes(pdus: impl Iterator<Item = usize>) -> usize {
+    let with_subheaders: usize = pdus.filter(|&bytes| bytes > 0).map(|bytes| bytes + SUBHEADER_BYTES).sum();
+    with_subheaders.saturating_sub(SUBHEADER_BYTES - 1)
+}

@@ -1,0 +1,124 @@
+//! Semi-persistent assignments of group calls: where they go and when they recur (YD/T 2741 7.5.2, 9.5).
+
+use btrunc_phy::Rnti;
+use btrunc_phy::downlink::{Allocation, BlockSet};
+
+use super::transport::{Mapping, Region, Taken, Transport};
+use super::{Period, Settings, sib1_period};
+
+/// An activation has the top bit of its MCS clear (table 8).
+const MAX_ACTIVATION_MCS: u8 = 15;
+/// Activations that may wait for the same subframe, whose common space holds four DCIs at best.
+const MAX_WAITING: usize = 2;
+
+/// How a group is scheduled semi-persistently.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SpsConfig {
+    /// The SPS G-RNTI.
+    pub rnti: Rnti,
+    /// Subframes between two blocks.
+    pub interval: u32,
+    /// Whether a DCI activates it when traffic begins. Otherwise RRC announces it in `tgsps-Setup`.
+    pub by_dci: bool,
+}
+
+impl SpsConfig {
+    /// The fields in order.
+    pub const fn new(rnti: Rnti, interval: u32, by_dci: bool) -> Self {
+        Self { rnti, interval, by_dci }
+    }
+}
+
+/// The blocks and subframes that a group holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SpsAssignment {
+    /// Its subframes.
+    pub period: Period,
+    /// Its blocks.
+    pub allocation: Allocation,
+    /// Its MCS.
+    pub mcs: u8,
+    /// The smallest of its transport blocks; they differ only where it moves through the frame.
+    pub(super) bytes: usize,
+    pub(super) blocks: Taken,
+    /// Whether listeners have been told of it.
+    pub(super) announced: bool,
+}
+
+/// What an assignment must carry.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Request {
+    pub(super) config: SpsConfig,
+    pub(super) mapping: Mapping,
+    pub(super) mcs: u8,
+    pub(super) bytes: usize,
+}
+
+impl Request {
+    pub(super) fn highest_mcs(&self) -> u8 {
+        if self.config.by_dci { self.mcs.min(MAX_ACTIVATION_MCS) } else { self.mcs }
+    }
+
+    /// The assignment that begins soonest from subframe `from`, clear of `others`, of paging, and in a
+    /// cell of six blocks of SIB1.
+    pub(super) fn place(
+        &self,
+        settings: &Settings,
+        from: u64,
+        others: &[SpsAssignment],
+    ) -> Option<SpsAssignment> {
+        let narrow = settings.cell.bandwidth.prb() == 6;
+        (from..from + u64::from(self.config.interval))
+            .map(|start| Period::new(self.config.interval, start))
+            .filter(|period| !(period.meets(settings.paging) || narrow && period.meets(sib1_period())))
+            .find_map(|period| self.place_in(settings, period, others))
+    }
+
+    fn place_in(
+        &self,
+        settings: &Settings,
+        period: Period,
+        others: &[SpsAssignment],
+    ) -> Option<SpsAssignment> {
+        let regions: Vec<_> = period.subframes().map(|number| settings.smallest_region(number)).collect();
+        let sharing = || others.iter().filter(|other| other.period.meets(period));
+        let no_pdcch = regions.iter().any(|region| region.cces() < 4);
+        if self.config.by_dci
+            && (no_pdcch || sharing().filter(|other| !other.announced).count() >= MAX_WAITING)
+        {
+            return None;
+        }
+        let bandwidth = settings.cell.bandwidth;
+        let taken = sharing().fold(Taken::default(), |taken, other| taken.with(other.blocks));
+        // The lowest blocks stay free for system information and the TCCH.
+        let spared = if bandwidth.prb() > 6 { bandwidth.prb().div_ceil(5) } else { 0 };
+        let free = self.mapping.free(bandwidth, taken) & BlockSet::span(spared, bandwidth.prb());
+        let runs: Vec<_> = free.runs().collect();
+        let longest = self.mapping.longest(bandwidth);
+        let spans =
+            runs.iter().rev().flat_map(|run| run.clone().rev().take(longest).map(|start| start..run.end));
+        let Transport { grant, mcs } = spans
+            .map(|span| self.mapping.allocation(span))
+            .find_map(|allocation| self.worst(&regions, allocation))?;
+        let (allocation, announced) = (grant.allocation, !self.config.by_dci);
+        Some(SpsAssignment {
+            period,
+            allocation,
+            mcs,
+            bytes: grant.bytes,
+            blocks: Taken::of(allocation, bandwidth),
+            announced,
+        })
+    }
+
+    /// The transport that suits the poorest of `regions`, if it holds the request in all of them.
+    fn worst(&self, regions: &[Region], allocation: Allocation) -> Option<Transport> {
+        let mcs = self.highest_mcs();
+        let each: Option<Vec<_>> =
+            regions.iter().map(|region| region.transport(allocation, mcs, self.bytes)).collect();
+        let worst = each?.into_iter().min_by_key(|transport| transport.mcs)?;
+        regions.iter().all(|region| region.suits(&worst.grant, mcs)).then_some(worst)
+    }
+}

@@ -1,0 +1,208 @@
+//! The choice of blocks, MCS and size for a transport block, at a code rate that can be decoded
+//! (TS 36.213 7.1.6, 7.1.7).
+
+use std::ops::Range;
+
+use btrunc_phy::downlink::{
+    Allocation, BlockSet, Gap, Grant, MAX_MCS, cce_count, cfi_range, mcs_entry, pdsch_elements,
+    transport_block_bytes,
+};
+use btrunc_phy::{Bandwidth, Cell};
+
+/// A terminal may skip a block above 0.93 (TS 36.213 7.1.7); this leaves room for code block CRCs.
+pub(super) const MAX_CODE_RATE: f32 = 0.92;
+pub(super) const CRC_BITS: usize = 24;
+/// The table of sizes was laid out for this many resource elements in a pair of blocks.
+const NOMINAL_ELEMENTS: f32 = 120.0;
+/// How many more bits a resource element may carry than its MCS promises, before the MCS is lowered.
+const DENSITY_SLACK: f32 = 1.3;
+
+/// The physical blocks that are taken in each slot.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Taken([BlockSet; 2]);
+
+impl Taken {
+    pub(super) fn of(allocation: Allocation, bandwidth: Bandwidth) -> Self {
+        Self(allocation.blocks(bandwidth))
+    }
+
+    pub(super) fn with(self, other: Self) -> Self {
+        Self([self.0[0] | other.0[0], self.0[1] | other.0[1]])
+    }
+
+    pub(super) fn overlaps(self, other: Self) -> bool {
+        !(self.0[0] & other.0[0]).is_empty() || !(self.0[1] & other.0[1]).is_empty()
+    }
+
+    /// The physical blocks that are free in both slots.
+    pub(super) fn free(self, bandwidth: Bandwidth) -> BlockSet {
+        BlockSet(!(self.0[0] | self.0[1]).0) & BlockSet::span(0, bandwidth.prb())
+    }
+}
+
+/// How the virtual blocks of a type 2 allocation map to physical ones.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Mapping {
+    Localized,
+    Distributed,
+}
+
+impl Mapping {
+    pub(super) fn allocation(self, blocks: Range<usize>) -> Allocation {
+        let (start, count) = (blocks.start as u8, blocks.len() as u8);
+        match self {
+            Self::Localized => Allocation::Localized { start, count },
+            Self::Distributed => Allocation::Distributed { start, count, gap: Gap::First },
+        }
+    }
+
+    /// The virtual blocks that touch nothing `taken`.
+    pub(super) fn free(self, bandwidth: Bandwidth, taken: Taken) -> BlockSet {
+        match self {
+            Self::Localized => taken.free(bandwidth),
+            Self::Distributed => (0..Gap::First.virtual_blocks(bandwidth))
+                .filter(|&block| !taken.overlaps(Taken::of(self.allocation(block..block + 1), bandwidth)))
+                .collect(),
+        }
+    }
+
+    /// The most blocks that format 1A can name for a C-RNTI or G-RNTI (TS 36.213 7.1.6.3).
+    pub(super) fn longest(self, bandwidth: Bandwidth) -> usize {
+        if self == Self::Distributed && bandwidth.prb() >= 50 { 16 } else { bandwidth.prb() }
+    }
+}
+
+/// A grant, and the MCS that names it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Transport {
+    pub(super) grant: Grant,
+    pub(super) mcs: u8,
+}
+
+/// The data region of one subframe.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Region {
+    pub(super) cell: Cell,
+    pub(super) subframe: u8,
+    pub(super) cfi: u8,
+}
+
+impl Region {
+    /// The region behind the `fixed` CFI, or else behind the shortest control region with `cces` elements.
+    pub(super) fn new(cell: Cell, subframe: u8, fixed: Option<u8>, cces: usize) -> Self {
+        let mut range = cfi_range(&cell, subframe, false);
+        let (least, most) = (*range.start(), *range.end());
+        let cfi =
+            fixed.or_else(|| range.find(|&cfi| cce_count(&cell, subframe, cfi) >= cces)).unwrap_or(most);
+        Self { cell, subframe, cfi: cfi.min(most).max(least) }
+    }
+
+    /// The region as it is under the heaviest load on the PDCCH.
+    pub(super) fn smallest(cell: Cell, subframe: u8, fixed: Option<u8>) -> Self {
+        Self::new(cell, subframe, fixed, usize::MAX)
+    }
+
+    pub(super) fn cces(&self) -> usize {
+        if self.cell.downlink_symbols(self.subframe) == 0 {
+            return 0;
+        }
+        cce_count(&self.cell, self.subframe, self.cfi)
+    }
+
+    pub(super) fn elements(&self, allocation: Allocation) -> usize {
+        if !self.cell.carries_pdsch(self.subframe) {
+            return 0;
+        }
+        pdsch_elements(&self.cell, self.subframe, self.cfi, allocation)
+    }
+
+    pub(super) fn code_rate(&self, grant: &Grant) -> f32 {
+        (8 * grant.bytes + CRC_BITS) as f32
+            / (self.elements(grant.allocation) * grant.modulation.bits()) as f32
+    }
+
+    /// What a pair of blocks carries here, as a share of what the table of sizes promises.
+    pub(super) fn worth(&self) -> f32 {
+        let prb = self.cell.bandwidth.prb();
+        let elements = self.elements(Mapping::Localized.allocation(0..prb)) as f32 / prb as f32;
+        let whole = self.cell.downlink_symbols(self.subframe) == self.cell.cp.symbols();
+        (DENSITY_SLACK * elements / NOMINAL_ELEMENTS).min(if whole { 1.0 } else { 0.75 })
+    }
+
+    /// Whether `grant` can be decoded, and is about as robust as `mcs` is in a whole subframe.
+    pub(super) fn suits(&self, grant: &Grant, mcs: u8) -> bool {
+        let density = 8.0 * grant.bytes as f32 / self.elements(grant.allocation) as f32;
+        density <= DENSITY_SLACK * nominal_density(mcs) && self.code_rate(grant) <= MAX_CODE_RATE
+    }
+
+    /// The highest MCS up to `mcs` that suits `allocation` and holds at least `bytes`.
+    pub(super) fn transport(&self, allocation: Allocation, mcs: u8, bytes: usize) -> Option<Transport> {
+        (0..=mcs.min(MAX_MCS))
+            .rev()
+            .map_while(|mcs| {
+                Some(Transport { grant: Grant::from_mcs(&self.cell, self.subframe, allocation, mcs)?, mcs })
+            })
+            .take_while(|transport| transport.grant.bytes >= bytes)
+            .find(|transport| self.suits(&transport.grant, mcs))
+    }
+
+    /// The first of the `free` virtual blocks that hold `bytes`, or else those that hold the most.
+    pub(super) fn fit(&self, mapping: Mapping, free: BlockSet, mcs: u8, bytes: usize) -> Option<Transport> {
+        let longest = mapping.longest(self.cell.bandwidth);
+        let runs = || free.runs().map(|run| run.start..run.end.min(run.start + longest));
+        let mut spans = runs().flat_map(|run| run.clone().map(move |last| run.start..last + 1));
+        spans.find_map(|span| self.transport(mapping.allocation(span), mcs, bytes)).or_else(|| {
+            let partial = runs().filter_map(|run| self.transport(mapping.allocation(run), mcs, 1));
+            partial.max_by_key(|transport| transport.grant.bytes)
+        })
+    }
+}
+
+/// Information bits in a resource element at `mcs`, in a whole subframe.
+pub(super) fn nominal_density(mcs: u8) -> f32 {
+    const BLOCKS: usize = 50;
+    let bytes = mcs_entry(mcs).1.and_then(|index| transport_block_bytes(index, BLOCKS)).unwrap_or(0);
+    (8 * bytes) as f32 / (BLOCKS as f32 * NOMINAL_ELEMENTS)
+}
+
+#[cfg(test)]
+mod tests {
+    use btrunc_phy::{Pci, Ports, TddConfig};
+
+    use super::*;
+
+    fn region(bandwidth: Bandwidth, subframe: u8) -> Region {
+        Region::smallest(
+            Cell::new(Pci::default(), bandwidth, Ports::Two, TddConfig::new(2, 7)),
+            subframe,
+            None,
+        )
+    }
+
+    #[test]
+    fn the_mcs_is_lowered_where_the_pbch_takes_the_elements() {
+        let all = Mapping::Localized.allocation(0..6);
+        let mcs = |subframe| region(Bandwidth::Mhz1_4, subframe).transport(all, 9, 1).unwrap().mcs;
+        assert_eq!((mcs(4), mcs(0)), (9, 5));
+    }
+
+    #[test]
+    fn the_highest_mcs_gives_way_to_a_long_control_region() {
+        let region = region(Bandwidth::Mhz20, 4);
+        let all = Mapping::Localized.allocation(0..100);
+        assert_eq!(region.transport(all, 28, 1).unwrap().mcs, 27);
+        assert_eq!(Region { cfi: 1, ..region }.transport(all, 28, 1).unwrap().mcs, 28);
+    }
+
+    #[test]
+    fn a_block_takes_the_first_gap_that_holds_it_or_else_the_largest() {
+        let free = BlockSet::span(0, 2) | BlockSet::span(10, 8) | BlockSet::span(30, 6);
+        let fit = |bytes| {
+            region(Bandwidth::Mhz10, 4).fit(Mapping::Localized, free, 9, bytes).unwrap().grant.allocation
+        };
+        assert_eq!(
+            [20, 76, 5000].map(fit),
+            [0..2, 10..14, 10..18].map(|span| Mapping::Localized.allocation(span))
+        );
+    }
+}
