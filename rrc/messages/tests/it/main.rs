@@ -1,0 +1,3 @@
+//! The messages against the encodings of other codecs, and against hostile bytes.
+
+mod samples;
