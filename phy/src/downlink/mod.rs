@@ -2,10 +2,16 @@
 //! YD/T 2741 6 and 7).
 
 mod allocation;
+mod crs;
 mod dci;
 mod dci_bits;
+mod diversity;
+mod estimate;
 mod grant;
+mod lanes;
 mod layout;
+mod meter;
+mod pbch;
 mod received;
 mod region;
 mod schedule;
@@ -20,6 +26,8 @@ pub use grant::{
     Grant, MAX_MCS, compact_block_bytes, mcs_entry, system_information_rv, transport_block_bytes,
 };
 pub use layout::pdsch_elements;
+pub use meter::{Measurement, Meter};
+pub use pbch::{Mib, PbchDecoder};
 pub use received::{Block, Outcome, Received};
 pub use region::{PhichIndex, cce_count, cfi_range, control_symbols, phich_factor};
 pub use schedule::{Pdcch, Pdsch, Phich, Schedule};

@@ -1,0 +1,306 @@
+//! Layer mapping and precoding on one port or with transmit diversity, and the equaliser that undoes
+//! them with maximum-ratio combining (TS 36.211 6.3.3, 6.3.4.1, 6.3.4.3).
+
+use std::f32::consts::FRAC_1_SQRT_2;
+use std::ops::Range;
+
+use super::estimate::{Estimator, Moment};
+use super::lanes::{Complexes, LANES, Reals};
+use super::layout::{Holes, Run};
+use crate::isa::vectorised;
+use crate::modulation::Matched;
+use crate::ofdm::{Grid, Row};
+use crate::{Bandwidth, C32, CyclicPrefix, Ports};
+
+/// No channel has more resource elements than this.
+pub(super) const MAX_ELEMENTS: usize = Bandwidth::Mhz20.subcarriers() * CyclicPrefix::Normal.symbols();
+
+/// Which ports send a channel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Scheme {
+    /// Port 0 alone.
+    Single,
+    /// Each pair of symbols from two ports, as a space-frequency block code.
+    Pair(usize, usize),
+    /// Pairs from ports 0 and 2 and from ports 1 and 3 in turn.
+    Alternating,
+}
+
+impl Scheme {
+    pub(super) fn of(ports: Ports) -> Self {
+        match ports {
+            Ports::One => Self::Single,
+            Ports::Two => Self::Pair(0, 1),
+            Ports::Four => Self::Alternating,
+        }
+    }
+
+    /// The amplitude at each port of a control channel whose ports together match one reference signal.
+    pub(super) fn control_amplitude(self) -> f32 {
+        if self == Self::Single { 1.0 } else { FRAC_1_SQRT_2 }
+    }
+
+    /// The two ports that send the `pair`-th pair of a channel's symbols.
+    fn ports(self, pair: usize) -> (usize, usize) {
+        match self {
+            Self::Single => (0, 0),
+            Self::Pair(first, second) => (first, second),
+            Self::Alternating => (pair % 2, pair % 2 + 2),
+        }
+    }
+}
+
+/// The resource elements of a subframe to be sent, port by port.
+pub(super) struct Elements {
+    values: Vec<C32>,
+    subcarriers: usize,
+    symbols: usize,
+}
+
+impl Elements {
+    pub(super) fn new(ports: Ports, bandwidth: Bandwidth, cp: CyclicPrefix) -> Self {
+        let (subcarriers, symbols) = (bandwidth.subcarriers(), cp.symbols());
+        Self { values: vec![C32::ZERO; ports.count() * symbols * subcarriers], subcarriers, symbols }
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.values.fill(C32::ZERO);
+    }
+
+    pub(super) fn row(&mut self, port: usize, symbol: usize) -> &mut [C32] {
+        &mut self.values[(port * self.symbols + symbol) * self.subcarriers..][..self.subcarriers]
+    }
+
+    /// Adds `symbols`, which start at index `first` of their channel, to the elements of `run`.
+    pub(super) fn add(&mut self, scheme: Scheme, run: &Run, first: usize, symbols: &[C32]) {
+        let (stride, row) = (self.symbols * self.subcarriers, run.symbol * self.subcarriers);
+        let mut places = run.subcarriers.clone().filter(|&k| !run.holes.takes(k)).map(|k| row + k);
+        if scheme == Scheme::Single {
+            places.zip(symbols).for_each(|(place, symbol)| self.values[place] += symbol);
+            return;
+        }
+        for (pair, &[x0, x1]) in symbols.as_chunks::<2>().0.iter().enumerate() {
+            let (Some(even), Some(odd)) = (places.next(), places.next()) else { return };
+            let (a, b) = scheme.ports(first / 2 + pair);
+            self.values[a * stride + even] += x0;
+            self.values[a * stride + odd] += x1;
+            self.values[b * stride + even] -= x1.conj();
+            self.values[b * stride + odd] += x0.conj();
+        }
+    }
+}
+
+/// Collects the matched-filter outputs of one channel, run by run.
+pub(super) struct Equalizer {
+    output: Output,
+    /// The signal and each port's channel with the holes closed, and a row to work in.
+    packed: Box<[Row; 6]>,
+}
+
+struct Output {
+    re: Vec<f32>,
+    im: Vec<f32>,
+    gain: Vec<f32>,
+    len: usize,
+}
+
+/// Values along a run: those of `rows[0]` from `start` on, moved `fraction` of the way to those of `rows[1]`.
+#[derive(Clone, Copy)]
+struct Track<'a> {
+    rows: [&'a Row; 2],
+    fraction: f32,
+    start: usize,
+}
+
+impl<'a> Track<'a> {
+    fn fixed(row: &'a Row, start: usize) -> Self {
+        Self { rows: [row; 2], fraction: 0.0, start }
+    }
+
+    #[inline(always)]
+    fn first(self, at: usize) -> Complexes {
+        Complexes::load(&self.rows[0].re, &self.rows[0].im, self.start + at)
+    }
+
+    #[inline(always)]
+    fn lanes(self, at: usize) -> Complexes {
+        let (before, after) =
+            (self.first(at), Complexes::load(&self.rows[1].re, &self.rows[1].im, self.start + at));
+        before + (after - before) * self.fraction
+    }
+
+    /// Writes the values of `run`, less its holes, to the start of `packed`.
+    fn pack(self, run: &Run, work: &mut Row, packed: &mut Row) {
+        let count = run.subcarriers.len();
+        let (row, start) = if self.fraction == 0.0 {
+            (self.rows[0], self.start)
+        } else {
+            vectorised(
+                #[inline(always)]
+                || {
+                    for at in (0..count).step_by(LANES) {
+                        self.lanes(at).store(&mut work.re, &mut work.im, at);
+                    }
+                },
+            );
+            (&*work, 0)
+        };
+        for (from, to) in [(&row.re, &mut packed.re), (&row.im, &mut packed.im)] {
+            match run.holes {
+                Holes::None => to[..count].copy_from_slice(&from[start..][..count]),
+                Holes::Sixth(hole) => close_holes::<6, 5>(&from[start..][..count], hole, to),
+                Holes::Third(hole) => close_holes::<3, 2>(&from[start..][..count], hole, to),
+            }
+        }
+    }
+}
+
+/// Copies all but the value at `hole` of each `PERIOD`.
+fn close_holes<const PERIOD: usize, const KEPT: usize>(from: &[f32], hole: usize, to: &mut [f32]) {
+    let kept: [usize; KEPT] = std::array::from_fn(|index| index + usize::from(index >= hole));
+    for (from, to) in from.as_chunks::<PERIOD>().0.iter().zip(to.as_chunks_mut::<KEPT>().0) {
+        *to = kept.map(|index| from[index]);
+    }
+}
+
+impl Equalizer {
+    pub(super) fn new() -> Self {
+        let buffer = || vec![0.0; MAX_ELEMENTS + LANES];
+        Self {
+            output: Output { re: buffer(), im: buffer(), gain: buffer(), len: 0 },
+            packed: Box::new([Row::ZERO; 6]),
+        }
+    }
+
+    /// Starts another channel.
+    pub(super) fn clear(&mut self) {
+        self.output.len = 0;
+    }
+
+    /// The number of symbols collected.
+    pub(super) fn len(&self) -> usize {
+        self.output.len
+    }
+
+    /// Some of the symbols collected.
+    pub(super) fn symbols(&self, range: Range<usize>) -> Matched<'_> {
+        let Output { re, im, gain, .. } = &self.output;
+        Matched { re: &re[range.clone()], im: &im[range.clone()], gain: &gain[range] }
+    }
+
+    /// Appends the symbols of `run`, on whose blocks the channel at `moment` has been estimated.
+    pub(super) fn push(
+        &mut self,
+        grid: &Grid,
+        estimator: &Estimator,
+        moment: Moment,
+        scheme: Scheme,
+        run: &Run,
+    ) {
+        let (count, start) = (run.len(), run.subcarriers.start);
+        let (first, second) = (scheme.ports(self.len() / 2), scheme.ports(self.len() / 2 + 1));
+        let ports = [first.0, first.1, second.0, second.1];
+        let used = match scheme {
+            Scheme::Single => 1,
+            Scheme::Pair(..) => 2,
+            Scheme::Alternating => 4,
+        };
+        for antenna in 0..grid.antennas() {
+            let mut signal = Track::fixed(grid.row(antenna, run.symbol), start);
+            let mut channels = ports.map(|port| Track {
+                rows: estimator.channel(moment, antenna, port),
+                fraction: moment.fraction,
+                start,
+            });
+            if run.holes != Holes::None {
+                let [work, packed @ ..] = &mut *self.packed;
+                for (track, packed) in std::iter::once(&mut signal).chain(&mut channels[..used]).zip(packed) {
+                    track.pack(run, work, packed);
+                    *track = Track::fixed(packed, 0);
+                }
+            }
+            let weight = estimator.noise(antenna).recip();
+            let output = &mut self.output;
+            match scheme {
+                Scheme::Single => output.add(
+                    count,
+                    antenna,
+                    weight,
+                    #[inline(always)]
+                    |at| {
+                        let channel = channels[0].lanes(at);
+                        (signal.first(at).mul_conj(channel), channel.norm_sqr())
+                    },
+                ),
+                Scheme::Pair(..) => output.add(
+                    count,
+                    antenna,
+                    weight,
+                    #[inline(always)]
+                    |at| combine_pairs(signal.first(at), channels[0].lanes(at), channels[1].lanes(at)),
+                ),
+                Scheme::Alternating => output.add(
+                    count,
+                    antenna,
+                    weight,
+                    #[inline(always)]
+                    |at| {
+                        let a = alternate(channels[0].lanes(at), channels[2].lanes(at));
+                        combine_pairs(
+                            signal.first(at),
+                            a,
+                            alternate(channels[1].lanes(at), channels[3].lanes(at)),
+                        )
+                    },
+                ),
+            }
+        }
+        self.output.len += count;
+    }
+}
+
+impl Output {
+    /// Writes `count` symbols and gains of the first antenna after those collected, or adds those of another.
+    #[inline(always)]
+    fn add(
+        &mut self,
+        count: usize,
+        antenna: usize,
+        weight: f32,
+        lanes: impl Fn(usize) -> (Complexes, Reals),
+    ) {
+        let (re, im, gains) =
+            (&mut self.re[self.len..], &mut self.im[self.len..], &mut self.gain[self.len..]);
+        vectorised(
+            #[inline(always)]
+            || {
+                for at in (0..count).step_by(LANES) {
+                    let (symbols, gain) = lanes(at);
+                    let (mut symbols, mut gain) = (symbols * weight, gain * weight);
+                    if antenna > 0 {
+                        (symbols, gain) =
+                            (symbols + Complexes::load(re, im, at), gain + Reals::load(gains, at));
+                    }
+                    symbols.store(re, im, at);
+                    gain.store(gains, at);
+                }
+            },
+        );
+    }
+}
+
+/// Undoes the block code, given the channels `a` and `b` of its two ports.
+#[inline(always)]
+fn combine_pairs(signal: Complexes, a: Complexes, b: Complexes) -> (Complexes, Reals) {
+    let signs = Reals::from_fn(|lane| if lane % 2 == 0 { 1.0 } else { -1.0 });
+    (signal.mul_conj(a) + b.mul_conj(signal).swap_pairs() * signs, a.norm_sqr() + b.norm_sqr().swap_pairs())
+}
+
+/// Two lanes of `first`, two of `second`, and so on.
+#[inline(always)]
+fn alternate(first: Complexes, second: Complexes) -> Complexes {
+    let pick = |first: Reals, second: Reals| {
+        Reals::from_fn(|lane| if lane % 4 < 2 { first.0[lane] } else { second.0[lane] })
+    };
+    Complexes { re: pick(first.re, second.re), im: pick(first.im, second.im) }
+}

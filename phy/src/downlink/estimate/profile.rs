@@ -1,0 +1,134 @@
+//! The channel's power by delay, and the correlation across frequency that follows from it.
+
+use std::f64::consts::{PI, TAU};
+use std::sync::Arc;
+
+use num_complex::Complex64;
+use rustfft::{Fft, FftPlanner};
+
+use crate::downlink::crs::Pilots;
+use crate::{Bandwidth, C32, CyclicPrefix};
+
+/// Two staggered symbols give the channel at every third subcarrier, which tells apart this much delay.
+const SPAN_US: f64 = 1e3 / 45.0;
+const SUBCARRIER_MHZ: f64 = 0.015;
+const MAX_BINS: usize = 512;
+/// The share of the power that is always spread over the whole prefix, for paths yet to appear.
+const LEAST_UNSEEN: f64 = 1e-4;
+
+const fn bins(bandwidth: Bandwidth) -> usize {
+    [64, 128, 128, 256, MAX_BINS, MAX_BINS][bandwidth as usize]
+}
+
+/// A decaying mean of periodograms.
+pub(super) struct Profile {
+    ffts: [Arc<dyn Fft<f32>>; 6],
+    bandwidth: Bandwidth,
+    window: Vec<f32>,
+    buffer: Vec<C32>,
+    scratch: Vec<C32>,
+    power: Vec<f32>,
+    /// What noise has added to each bin of `power`.
+    floor: f32,
+    /// The sums of the periodograms' weights and of their squares.
+    weight: f32,
+    weight_squared: f32,
+}
+
+impl Profile {
+    pub(super) fn new() -> Self {
+        let mut planner = FftPlanner::new();
+        let ffts = Bandwidth::ALL.map(|bandwidth| planner.plan_fft_inverse(bins(bandwidth)));
+        let scratch = ffts.iter().map(|fft| fft.get_inplace_scratch_len()).max().unwrap_or(0);
+        Self {
+            ffts,
+            bandwidth: Bandwidth::Mhz1_4,
+            window: Vec::with_capacity(MAX_BINS),
+            buffer: vec![C32::ZERO; MAX_BINS],
+            scratch: vec![C32::ZERO; scratch],
+            power: vec![0.0; MAX_BINS],
+            floor: 0.0,
+            weight: 0.0,
+            weight_squared: 0.0,
+        }
+    }
+
+    /// Starts anew. The window is scaled so that the bins of a periodogram add up to the mean power.
+    pub(super) fn reset(&mut self, bandwidth: Bandwidth) {
+        self.bandwidth = bandwidth;
+        self.decay(0.0);
+        let count = 4 * bandwidth.prb();
+        let scale = (2.0 / (count * bins(bandwidth)) as f64).sqrt();
+        self.window.clear();
+        self.window.extend((0..count).map(|i| (scale * (PI * (i as f64 + 0.5) / count as f64).sin()) as f32));
+    }
+
+    pub(super) fn decay(&mut self, keep: f32) {
+        self.power.iter_mut().for_each(|power| *power *= keep);
+        self.floor *= keep;
+        self.weight *= keep;
+        self.weight_squared *= keep * keep;
+    }
+
+    /// Adds the periodogram of `middle`, and of the mean of the symbols `around` it, whose reference
+    /// signals lie between its own: below them if `middle_is_upper`.
+    pub(super) fn add(&mut self, middle: &Pilots, around: [&Pilots; 2], middle_is_upper: bool, noise: f32) {
+        let buffer = &mut self.buffer[..bins(self.bandwidth)];
+        buffer.fill(C32::ZERO);
+        let pairs = buffer.as_chunks_mut::<2>().0.iter_mut().zip(self.window.as_chunks::<2>().0);
+        for (m, (pair, window)) in pairs.enumerate() {
+            let (own, other) = (middle.get(m), (around[0].get(m) + around[1].get(m)) * 0.5);
+            let (lower, upper) = if middle_is_upper { (other, own) } else { (own, other) };
+            *pair = [lower * window[0], upper * window[1]];
+        }
+        self.ffts[self.bandwidth as usize].process_with_scratch(buffer, &mut self.scratch);
+        self.power.iter_mut().zip(&*buffer).for_each(|(power, bin)| *power += bin.norm_sqr());
+        // Half of the values are means of two.
+        self.floor += 0.75 * noise / buffer.len() as f32;
+        self.weight += 1.0;
+        self.weight_squared += 1.0;
+    }
+
+    /// The effective number of periodograms in the mean.
+    pub(super) fn depth(&self) -> f32 {
+        if self.weight_squared.is_normal() { self.weight * self.weight / self.weight_squared } else { 0.0 }
+    }
+
+    /// Fills `correlation` with that of subcarriers 0, 1, 2 and so on apart, the first being 1.
+    pub(super) fn correlation(&self, cp: CyclicPrefix, correlation: &mut [Complex64]) {
+        // The grid's timing follows the channel's mean delay, more or less. Under the normal prefix only half
+        // of the span is searched, since a fast channel leaves an image of itself half a span away.
+        let (earliest_us, searched, prefix_us) = match cp {
+            CyclicPrefix::Normal => (-4.5, 0.5, 4.7),
+            CyclicPrefix::Extended => (-8.0, 1.0, 8.0),
+        };
+        let bins = bins(self.bandwidth);
+        let bin_us = SPAN_US / bins as f64;
+        let first = (earliest_us / bin_us) as isize;
+        let doubt = self.floor / self.depth().max(1.0).sqrt();
+        correlation.fill(Complex64::ZERO);
+        for bin in first..first + (searched * bins as f64) as isize {
+            let power = self.power[bin.rem_euclid(bins as isize) as usize] - self.floor;
+            if power > 3.0 * doubt {
+                let turn = Complex64::cis(-TAU * SUBCARRIER_MHZ * bin as f64 * bin_us);
+                let mut term = Complex64::from(f64::from(power));
+                for value in &mut *correlation {
+                    *value += term;
+                    term *= turn;
+                }
+            }
+        }
+        // Paths too weak to be seen are taken to lie anywhere in the prefix.
+        let seen = correlation[0].re;
+        let unseen =
+            (f64::from(doubt) * 0.5 * prefix_us / bin_us).max(LEAST_UNSEEN * seen).max(f64::MIN_POSITIVE);
+        let (centre_us, width_us) = (0.25 * prefix_us, 1.25 * prefix_us);
+        for (lag, value) in correlation.iter_mut().enumerate() {
+            let mhz = SUBCARRIER_MHZ * lag as f64;
+            let x = PI * mhz * width_us;
+            let flat =
+                Complex64::from_polar(if lag == 0 { 1.0 } else { x.sin() / x }, -TAU * mhz * centre_us);
+            *value = (*value + flat * unseen) / (seen + unseen);
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! Measurements on the reference signals of one subframe (TS 36.214 5.1.1, 5.1.3).
+
+use std::f32::consts::TAU;
+
+use super::crs::{Crs, Pilots, Place, SPACING, crs_symbols, direction, mean_power};
+use super::lanes::Complexes;
+use crate::ofdm::Grid;
+use crate::{C32, Pci, Ports};
+
+const PILOT_SPACING_HZ: f32 = SPACING as f32 * 15e3;
+const SLOT_S: f32 = 0.5e-3;
+
+/// What one subframe shows of a cell. Powers are linear, per resource element, in the units of the
+/// samples, and averaged over the antennas.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Measurement {
+    /// Reference signal received power.
+    pub rsrp: f32,
+    /// Reference signal received quality, as a ratio.
+    pub rsrq: f32,
+    /// Noise and interference.
+    pub noise: f32,
+    /// The carrier error left in the grid, within ±1 kHz; positive if the signal lies above. `None`
+    /// unless the grid reaches into the second slot.
+    pub frequency_error_hz: Option<f32>,
+    /// The channel's mean delay in the grid, within ±5.5 µs; positive if the signal comes late.
+    pub delay_s: f32,
+    /// How alike neighbouring reference signals are, 0 to 1: about S / (S + N) if the cell is there,
+    /// and about `1 / sqrt(pilots)` if it is not.
+    pub coherence: f32,
+    /// The number of reference signals measured.
+    pub pilots: usize,
+}
+
+impl Measurement {
+    /// The ratio of [`rsrp`](Self::rsrp) to [`noise`](Self::noise), in dB, within ±60.
+    pub fn snr_db(&self) -> f32 {
+        10.0 * (self.rsrp / self.noise.max(f32::MIN_POSITIVE)).clamp(1e-6, 1e6).log10()
+    }
+}
+
+/// Measures any cell whose timing a grid follows.
+pub struct Meter {
+    crs: Crs,
+    pilots: Box<[Pilots; 4]>,
+}
+
+impl Default for Meter {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Meter {
+    /// A meter for any cell.
+    pub fn new() -> Self {
+        Self { crs: Crs::new(), pilots: Box::new([Pilots::EMPTY; 4]) }
+    }
+
+    /// Measures port 0, and port 1 if the cell has it, in all the symbols that `grid` holds: so leave
+    /// out what is not downlink, and what follows the control region of an MBSFN subframe. A grid
+    /// that is empty, silent or not finite measures zero.
+    pub fn measure(&mut self, grid: &Grid, pci: Pci, ports: Ports, subframe: u8) -> Measurement {
+        let (cp, ports) = (grid.cp(), ports.count().min(2));
+        let symbols = crs_symbols(cp, 0, grid.symbols());
+        let rows = symbols.clone().count();
+        let (mut across, mut along, mut power, mut noise, mut rssi) = (C32::ZERO, C32::ZERO, 0.0, 0.0, 0.0);
+        for antenna in 0..grid.antennas() {
+            for port in 0..ports {
+                let mut turn = C32::ZERO;
+                for (pilots, symbol) in self.pilots.iter_mut().zip(symbols.clone()) {
+                    self.crs.extract(Place { pci, cp, subframe, symbol, port }, grid, antenna, pilots);
+                    turn += pilots.correlation(pilots, 1);
+                    power += pilots.power();
+                }
+                let pilots = &self.pilots[..rows];
+                along +=
+                    slot_pairs(pilots).map(|(earlier, later)| later.correlation(earlier, 0)).sum::<C32>();
+                noise += noise_of(pilots, direction(turn));
+                across += turn;
+            }
+            for row in symbols.clone().map(|symbol| grid.row(antenna, symbol)) {
+                rssi += mean_power(
+                    grid.bandwidth().subcarriers(),
+                    #[inline(always)]
+                    |at| Complexes::load(&row.re, &row.im, at),
+                );
+            }
+        }
+        if !(power.is_normal() && rssi.is_normal() && noise.is_finite()) {
+            return Measurement::default();
+        }
+        let paths = (grid.antennas() * ports) as f32;
+        let pairs = rows.saturating_sub(2);
+        // Noise drops out of both correlations; delay spread lowers one, and Doppler spread the other.
+        let rsrp = (across.norm() / rows as f32).max(along.norm() / pairs.max(1) as f32) / paths;
+        Measurement {
+            rsrp,
+            rsrq: rsrp / (12.0 * rssi / (grid.antennas() * rows) as f32),
+            noise: noise / paths,
+            frequency_error_hz: (pairs > 0).then(|| along.arg() / (TAU * SLOT_S)),
+            delay_s: -across.arg() / (TAU * PILOT_SPACING_HZ),
+            coherence: (across.norm() / power).min(1.0),
+            pilots: grid.antennas() * ports * rows * 2 * grid.bandwidth().prb(),
+        }
+    }
+}
+
+/// The symbols of port 0 or 1 that lie a slot apart, on the same subcarriers.
+pub(super) fn slot_pairs(pilots: &[Pilots]) -> impl ExactSizeIterator<Item = (&Pilots, &Pilots)> {
+    pilots.iter().zip(pilots.iter().skip(2))
+}
+
+/// The noise power in one subframe's symbols of port 0 or 1.
+pub(super) fn noise_of(pilots: &[Pilots], turn: C32) -> f32 {
+    match slot_pairs(pilots).len() {
+        0 => pilots.first().map_or(0.0, |first| first.noise(None, turn)),
+        pairs => {
+            slot_pairs(pilots).map(|(earlier, later)| later.noise(Some(earlier), turn)).sum::<f32>()
+                / pairs as f32
+        }
+    }
+}
