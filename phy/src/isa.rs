@@ -93,23 +93,5 @@ impl FromStr for Isa {
 /// the closure and its callees `#[inline(always)]`.
 #[inline]
 pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
-    #[cfg(target_arch = "x86_64")]
-    {
-        #[target_feature(enable = "avx2,fma")]
-        fn avx2<T>(work: impl FnOnce() -> T) -> T {
-            work()
-        }
-        #[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl")]
-        fn avx512<T>(work: impl FnOnce() -> T) -> T {
-            work()
-        }
-        match Isa::detect() {
-            // SAFETY: `detect` names only what the processor has.
-            Isa::Avx512 => return unsafe { avx512(work) },
-            // SAFETY: as above.
-            Isa::Avx2 => return unsafe { avx2(work) },
-            Isa::Portable => {}
-        }
-    }
-    work()
+    crate::simd::dispatch!(Isa::detect(), _Bytes => work())
 }

@@ -10,6 +10,7 @@ pub mod ofdm;
 pub mod resample;
 mod rnti;
 pub mod sim;
+mod simd;
 pub mod sync;
 mod tdd;
 mod tti;

@@ -1,30 +1,90 @@
 //! The tail-biting convolutional code and its rate matching (TS 36.212 5.1.3.1 and 5.1.4.2).
+//!
+//! The Viterbi decoder holds the 64 states in two vectors of saturating 8-bit costs.
+
+use std::ops::Range;
 
 use super::Llr;
-use super::rate_matching::{COLUMNS, column};
+use super::rate_matching::{COLUMN_ORDER, COLUMNS};
 use crate::isa::Isa;
+use crate::simd::{Aligned, Bytes, LANES, Row, dispatch, unrolled};
 
 /// The generators, with the newest bit lowest: 133, 171 and 165 (octal) reversed.
 const GENERATORS: [usize; 3] = [0o155, 0o117, 0o127];
-const MAX_LEN: usize = 128;
+const CONSTRAINT_LENGTH: usize = 7;
+const MAX_LEN: usize = u128::BITS as usize;
 
-/// The stream and position of each bit of the circular buffer.
-fn selection(len: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
-    let padded = len.next_multiple_of(COLUMNS);
-    let places = (0..COLUMNS).flat_map(move |index| (column(index ^ 16)..padded).step_by(COLUMNS));
-    let positions = places.filter_map(move |place| place.checked_sub(padded - len));
-    (0..3).flat_map(move |stream| positions.clone().map(move |position| (stream, position)))
+/// The mean magnitude to which soft bits are scaled, and their limit.
+const MEAN_MAGNITUDE: f32 = 14.0;
+const MAX_MAGNITUDE: f32 = 63.0;
+/// The steps after which the least cost is taken back to zero.
+const NORMALISE_EVERY: usize = 16;
+/// The steps that paths need to merge, even when the code is punctured.
+const DEPTH: usize = 40;
+
+/// For each stream, all ones in the lane of each state below 32 that gives a one for an input of zero.
+const OUTPUTS: [Row; 3] = {
+    let (mut outputs, mut n) = ([[0; LANES]; 3], 0);
+    while n < 3 * LANES {
+        let (stream, state) = (n / LANES, n % LANES);
+        outputs[stream][state] = ((state << 1) & GENERATORS[stream]).count_ones() as u8 % 2 * u8::MAX;
+        n += 1;
+    }
+    outputs
+};
+
+/// The sub-block interleaver for one length: the positions in the order in which they are sent.
+struct Order {
+    positions: [u8; MAX_LEN],
+    len: usize,
 }
 
-fn coded_bit(block: u128, len: usize, stream: usize, position: usize) -> u8 {
-    let taps = (0..7).filter(|delay| GENERATORS[stream] >> delay & 1 == 1);
-    taps.fold(0, |sum, delay| sum ^ (block >> ((len - 1 - position + delay) % len)) as u8 & 1)
+impl Order {
+    fn new(len: usize) -> Self {
+        assert!((CONSTRAINT_LENGTH..=MAX_LEN).contains(&len), "a block has 7 to 128 bits, not {len}");
+        let dummies = len.next_multiple_of(COLUMNS) - len;
+        // Table 5.1.4-2 is table 5.1.4-1 with the odd columns first.
+        let firsts =
+            COLUMN_ORDER.iter().map(|&column| (usize::from(column ^ 1) + COLUMNS - dummies) % COLUMNS);
+        let mut order = Self { positions: [0; MAX_LEN], len: 0 };
+        for mut position in firsts {
+            while position < len {
+                order.positions[order.len] = position as u8;
+                order.len += 1;
+                position += COLUMNS;
+            }
+        }
+        order
+    }
+
+    fn positions(&self) -> impl Iterator<Item = usize> {
+        self.positions[..self.len].iter().map(|&position| usize::from(position) % MAX_LEN)
+    }
+}
+
+/// The three coded streams of a block of `len` bits, each with its first bit lowest.
+fn code_word(block: u128, len: usize) -> [u128; 3] {
+    let bits = block.reverse_bits() >> (MAX_LEN - len);
+    let mut streams = [0; 3];
+    for delay in 0..CONSTRAINT_LENGTH {
+        let delayed = bits << delay | bits.unbounded_shr((len - delay) as u32);
+        for (stream, generator) in streams.iter_mut().zip(GENERATORS) {
+            *stream ^= delayed * (generator >> delay & 1) as u128;
+        }
+    }
+    streams
 }
 
 /// Encodes the lowest `len` bits of `block`, 7 to 128, and fills `bits` with the rate-matched result.
 pub fn convolutional_encode(block: u128, len: usize, bits: &mut [u8]) {
-    for (bit, (stream, position)) in bits.iter_mut().zip(selection(len).cycle()) {
-        *bit = coded_bit(block, len, stream, position);
+    let order = Order::new(len);
+    let mut circular = [0; 3 * MAX_LEN];
+    for (stream, part) in code_word(block, len).into_iter().zip(circular.chunks_mut(len)) {
+        let octets = stream.to_le_bytes();
+        part.iter_mut().zip(order.positions()).for_each(|(bit, at)| *bit = octets[at / 8] >> (at % 8) & 1);
+    }
+    for lap in bits.chunks_mut(3 * len) {
+        lap.copy_from_slice(&circular[..lap.len()]);
     }
 }
 
@@ -41,66 +101,180 @@ pub struct Decoded {
 
 /// Decodes a batch of candidates of one block length.
 pub struct Viterbi {
+    isa: Isa,
+    trellis: Box<Trellis>,
     results: Vec<Decoded>,
 }
 
 impl Viterbi {
-    /// A decoder that needs no more memory for batches of up to 128 candidates.
-    pub fn new(_isa: Isa) -> Self {
-        Self { results: Vec::with_capacity(128) }
+    /// A decoder that needs no more memory for batches of up to 256 candidates.
+    pub fn new(isa: Isa) -> Self {
+        let trellis = Trellis { branches: Aligned([[[0; LANES]; 2]; MAX_LEN]), decisions: [0; _] };
+        Self { isa, trellis: Box::new(trellis), results: Vec::with_capacity(256) }
     }
 
     /// Decodes a block of `len` bits, 7 to 128, from each candidate's rate-matched soft bits.
     pub fn decode<'a>(&mut self, len: usize, candidates: impl IntoIterator<Item = &'a [Llr]>) -> &[Decoded] {
+        let order = Order::new(len);
         self.results.clear();
-        self.results.extend(candidates.into_iter().map(|soft| decode_one(len, soft)));
+        self.results.extend(candidates.into_iter().map(|soft| self.trellis.decode(self.isa, &order, soft)));
         &self.results
     }
 }
 
-fn decode_one(len: usize, soft: &[Llr]) -> Decoded {
-    let mut streams = [[0i32; 3]; MAX_LEN];
-    for (&llr, (stream, position)) in soft.iter().zip(selection(len).cycle()) {
-        streams[position][stream] += i32::from(llr);
-    }
-    let signs =
-        GENERATORS.map(|g| std::array::from_fn::<_, 64, _>(|s| 1 - 2 * ((s & g).count_ones() as i32 & 1)));
-    let mut metrics = [0i32; 64];
-    let mut decisions = [[false; 64]; 3 * MAX_LEN];
-    for step in 0..3 * len {
-        let [a, b, c] = streams[step % len];
-        metrics = std::array::from_fn(|state| {
-            let branch = a * signs[0][state] + b * signs[1][state] + c * signs[2][state];
-            let (low, high) = (metrics[state / 2] + branch, metrics[state / 2 + 32] - branch);
-            decisions[step][state] = high > low;
-            low.max(high)
-        });
-    }
-    let mut state = (0..64).max_by_key(|&state| metrics[state]).unwrap_or(0);
-    let mut bits = 0;
-    for step in (len..3 * len).rev() {
-        if step < 2 * len {
-            bits |= (state as u128 & 1) << (2 * len - 1 - step);
-        }
-        state = state / 2 + 32 * usize::from(decisions[step][state]);
-    }
-    let agreement =
-        |(&llr, (stream, i))| i32::from(llr) * (1 - 2 * i32::from(coded_bit(bits, len, stream, i)));
-    let correlation: i32 = soft.iter().zip(selection(len).cycle()).map(agreement).sum();
-    let magnitude: i32 = soft.iter().map(|&llr| i32::from(llr).abs()).sum();
-    Decoded { bits, quality: correlation as f32 / magnitude.max(1) as f32 }
+struct Trellis {
+    /// For each position and each state below 32, the costs of an input of zero and of one.
+    /// For the states from 32 on they are the other way round.
+    branches: Aligned<[[Row; 2]; MAX_LEN]>,
+    /// For each step, whether each state was reached from the upper half: even states, then odd ones.
+    decisions: [u64; 2 * MAX_LEN + DEPTH],
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
+/// The sums of the soft bits for each position of each stream.
+type Streams = [[i16; MAX_LEN]; 3];
 
-    #[test]
-    fn round_trip() {
-        let mut bits = [0; 72];
-        convolutional_encode(0x12_3456_789a, 43, &mut bits);
-        let soft = bits.map(|bit| 20 - 40 * bit as Llr);
-        let expected = Decoded { bits: 0x12_3456_789a, quality: 1.0 };
-        assert_eq!(Viterbi::new(Isa::detect()).decode(43, [&soft[..]]), [expected]);
+impl Trellis {
+    fn decode(&mut self, isa: Isa, order: &Order, soft: &[Llr]) -> Decoded {
+        dispatch!(isa, S => self.decode_with::<S>(order, soft))
     }
+
+    #[inline(always)]
+    fn decode_with<B: Bytes>(&mut self, order: &Order, soft: &[Llr]) -> Decoded {
+        let len = order.len;
+        let streams = recover_rate(order, soft);
+        self.set_branches::<B>(&streams, len, soft.len());
+
+        // The best path of one lap from any state is the likeliest block if it bites its tail.
+        let mut costs = self.advance([B::splat(0); 2], len, 0..len);
+        let (mut bits, bites_tail) = self.trace_back(best_state(costs), 0..len, len);
+        if !bites_tail {
+            let first = DEPTH.next_multiple_of(len);
+            let end = first + len + DEPTH;
+            costs = self.advance(costs, len, len..end);
+            bits = self.trace_back(best_state(costs), first..end, len).0;
+        }
+
+        let magnitude: i32 = soft.iter().map(|&llr| i32::from(llr.unsigned_abs())).sum();
+        let correlation = correlate::<B>(&streams, code_word(bits, len), len);
+        Decoded { bits, quality: correlation as f32 / magnitude.max(1) as f32 }
+    }
+
+    #[inline(always)]
+    fn set_branches<B: Bytes>(&mut self, streams: &Streams, len: usize, received: usize) {
+        let total: i32 = streams.as_flattened().iter().map(|&sum| i32::from(sum).abs()).sum();
+        let gain = MEAN_MAGNITUDE * received.min(3 * len) as f32 / total.max(1) as f32;
+        let mut scaled = [[0u8; MAX_LEN]; 3];
+        // The costs of the outputs 000 and 111.
+        let mut uniform = [[0u8; MAX_LEN]; 2];
+        for first in (0..len).step_by(LANES) {
+            let mut sums = [B::splat(0); 2];
+            for (stream, scaled) in streams.iter().zip(&mut scaled) {
+                for (to, &sum) in scaled[first..first + LANES].iter_mut().zip(&stream[first..first + LANES]) {
+                    *to = round((f32::from(sum) * gain).clamp(-MAX_MAGNITUDE, MAX_MAGNITUDE)) as u8;
+                }
+                let costs = B::load(&scaled[first..]).split_signs();
+                sums = unrolled!(bit in [0 1] => sums[bit].wrapping_add(costs[bit]));
+            }
+            unrolled!(bit in [0 1] => sums[bit].store(&mut uniform[bit][first..]));
+        }
+        for (position, [zero, one]) in self.branches[..len].iter_mut().enumerate() {
+            let [a, b, c] =
+                unrolled!(n in [0 1 2] => B::splat(scaled[n][position]).and(B::load(&OUTPUTS[n])));
+            let change = a.wrapping_add(b).wrapping_add(c);
+            B::splat(uniform[0][position]).wrapping_add(change).store(zero);
+            B::splat(uniform[1][position]).wrapping_sub(change).store(one);
+        }
+    }
+
+    /// Adds, compares and selects through `steps`, which start at the beginning of a lap.
+    #[inline(always)]
+    fn advance<B: Bytes>(&mut self, mut costs: [B; 2], len: usize, steps: Range<usize>) -> [B; 2] {
+        for lap in self.decisions[steps].chunks_mut(len) {
+            for (decisions, branches) in
+                lap.chunks_mut(NORMALISE_EVERY).zip(self.branches.chunks(NORMALISE_EVERY))
+            {
+                // The least cost never falls, so an old one may be taken off, with no wait for it.
+                let least = B::splat(least(costs));
+                for (decision, [zero, one]) in decisions.iter_mut().zip(branches) {
+                    let branch = [B::load(zero), B::load(one)];
+                    let [(even, even_lower), (odd, odd_lower)] = unrolled!(bit in [0 1] => {
+                        let from_lower = costs[0].saturating_add(branch[bit]);
+                        let best = from_lower.min(costs[1].saturating_add(branch[1 - bit]));
+                        (best, best.equals(from_lower).to_mask())
+                    });
+                    *decision = !(u64::from(even_lower) | u64::from(odd_lower) << LANES);
+                    costs = even.zip(odd);
+                }
+                costs = unrolled!(half in [0 1] => costs[half].wrapping_sub(least));
+            }
+        }
+        costs
+    }
+
+    /// Follows the path that ends in `state` back through `steps`.
+    ///
+    /// Gives its first `len` bits, and whether it started in the same state.
+    #[inline(always)]
+    fn trace_back(&self, state: usize, steps: Range<usize>, len: usize) -> (u128, bool) {
+        // A state's place among the decisions is its number rotated right.
+        let last = (state >> 1 | (state & 1) << 5) as u64;
+        let earlier =
+            |place: u64, decisions: u64| (place & 1) << 5 | (decisions >> place & 1) << 4 | place >> 1 & 15;
+        let (block, rest) = self.decisions[steps].split_at(len);
+        let mut place = rest.iter().rfold(last, |place, &decisions| earlier(place, decisions));
+        let mut bits = 0;
+        for &decisions in block.iter().rev() {
+            bits = bits >> 1 | u128::from(place >> 5) << (MAX_LEN - 1);
+            place = earlier(place, decisions);
+        }
+        (bits >> (MAX_LEN - len), place == last)
+    }
+}
+
+#[inline(always)]
+fn recover_rate(order: &Order, soft: &[Llr]) -> Streams {
+    let mut circular = [0i16; 3 * MAX_LEN];
+    for lap in soft.chunks(3 * order.len) {
+        for (sum, &llr) in circular.iter_mut().zip(lap) {
+            *sum = sum.saturating_add(llr.into());
+        }
+    }
+    let mut streams = [[0; MAX_LEN]; 3];
+    for (n, position) in order.positions().enumerate() {
+        unrolled!(stream in [0 1 2] => streams[stream][position] = circular[stream * order.len + n]);
+    }
+    streams
+}
+
+#[inline(always)]
+fn correlate<B: Bytes>(streams: &Streams, code_word: [u128; 3], len: usize) -> i32 {
+    let mut sums = [0; LANES];
+    for (stream, bits) in streams.iter().zip(code_word) {
+        for (n, soft) in stream.as_chunks::<LANES>().0[..len.div_ceil(LANES)].iter().enumerate() {
+            let ones = B::from_mask((bits >> (n * LANES)) as u32).to_row();
+            for lane in 0..LANES {
+                let one = i32::from(ones[lane] as i8);
+                sums[lane] += (i32::from(soft[lane]) ^ one) - one;
+            }
+        }
+    }
+    sums.iter().sum()
+}
+
+/// The nearest integer to a small `value`, in a form that vectorises.
+#[inline(always)]
+fn round(value: f32) -> i8 {
+    (value + 12_582_912.0).to_bits() as i8
+}
+
+#[inline(always)]
+fn least<B: Bytes>([lower, upper]: [B; 2]) -> u8 {
+    lower.min(upper).to_row().into_iter().fold(u8::MAX, u8::min)
+}
+
+#[inline(always)]
+fn best_state<B: Bytes>(costs: [B; 2]) -> usize {
+    let least = B::splat(least(costs));
+    let [lower, upper] = unrolled!(half in [0 1] => u64::from(costs[half].equals(least).to_mask()));
+    (lower | upper << LANES).trailing_zeros() as usize
 }

@@ -1,6 +1,8 @@
 //! The length-31 Gold sequence, and scrambling with it (TS 36.211 7.2).
 
 use super::Llr;
+use crate::isa::Isa;
+use crate::simd::{Bytes, LANES, dispatch};
 
 /// N_c: the bits that are dropped from the start.
 const WARM_UP: usize = 1600;
@@ -61,20 +63,36 @@ impl Gold {
 
     /// Adds the next bits to `bits`, modulo 2.
     pub fn scramble(&mut self, bits: &mut [u8]) {
-        for chunk in bits.chunks_mut(64) {
-            let word = self.take(chunk.len());
-            chunk.iter_mut().enumerate().for_each(|(i, bit)| *bit ^= (word >> i & 1) as u8);
-        }
+        dispatch!(Isa::detect(), S => self.apply(bits, #[inline(always)] |bits: S, ones| {
+            bits.xor(ones.and(S::splat(1)))
+        }));
     }
 
     /// Changes the sign of each soft bit for which the sequence has a one.
     pub fn descramble(&mut self, soft: &mut [Llr]) {
-        for chunk in soft.chunks_mut(64) {
-            let word = self.take(chunk.len());
-            for (i, llr) in chunk.iter_mut().enumerate() {
-                *llr = if word >> i & 1 == 1 { llr.saturating_neg() } else { *llr };
-            }
+        let soft = bytemuck::cast_slice_mut(soft);
+        dispatch!(Isa::detect(), S => self.apply(soft, #[inline(always)] |soft: S, ones| {
+            soft.xor(ones).signed_saturating_sub(ones)
+        }));
+    }
+
+    /// Replaces `bytes` with what `combine` makes of them and of the sequence, as lanes of all ones.
+    #[inline(always)]
+    fn apply<B: Bytes>(&mut self, bytes: &mut [u8], combine: impl Fn(B, B) -> B) {
+        let mut gold = self.clone();
+        let (pairs, rest) = bytes.as_chunks_mut::<64>();
+        for pair in pairs {
+            let word = gold.take(64);
+            combine(B::load(pair), B::from_mask(word as u32)).store(pair);
+            combine(B::load(&pair[LANES..]), B::from_mask((word >> LANES) as u32)).store(&mut pair[LANES..]);
         }
+        for part in rest.chunks_mut(LANES) {
+            let mut row = [0; LANES];
+            row[..part.len()].copy_from_slice(part);
+            row = combine(B::load(&row), B::from_mask(gold.take(part.len()) as u32)).to_row();
+            part.copy_from_slice(&row[..part.len()]);
+        }
+        *self = gold;
     }
 
     /// The next `count` bits, at most 64, with the first one lowest.

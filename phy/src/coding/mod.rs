@@ -22,6 +22,8 @@ mod crc;
 mod gold;
 mod rate_matching;
 mod segmentation;
+#[cfg(test)]
+mod tests;
 mod transport;
 mod turbo;
 

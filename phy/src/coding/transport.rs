@@ -1,53 +1,72 @@
 //! Transport blocks to coded bits and back (TS 36.212 5.3.2 and 5.2.2).
 
+use super::rate_matching::{CircularBuffer, Layout};
 use super::segmentation::CRC_BYTES;
-use super::turbo::{self, BlockSize, STREAM};
+use super::turbo::{BlockSize, Decoder, Encoder, Streams, TAIL};
 use super::{Crc, Llr, RateMatching, Segmentation};
 use crate::isa::Isa;
 
+/// The half iterations after which a code block is given up.
+const MAX_HALF_ITERATIONS: u32 = 16;
+
 /// Attaches the CRCs, segments, encodes and matches the rate.
 pub struct TransportEncoder {
-    streams: Box<[[u8; STREAM]; 3]>,
+    isa: Isa,
+    turbo: Box<Encoder>,
+    buffer: Box<CircularBuffer>,
 }
 
 impl TransportEncoder {
     /// An encoder for blocks of any size.
-    pub fn new(_isa: Isa) -> Self {
-        Self { streams: Box::new([[0; STREAM]; 3]) }
+    pub fn new(isa: Isa) -> Self {
+        Self { isa, turbo: Encoder::new(isa), buffer: Box::new(CircularBuffer::new()) }
     }
 
     /// Fills `bits`, whose length is G, with the coded bits of `data`.
-    pub fn encode(&mut self, data: &[u8], format: RateMatching, bits: &mut [u8]) {
+    pub fn encode(&mut self, mut data: &[u8], format: RateMatching, bits: &mut [u8]) {
         let segmentation = Segmentation::new(data.len());
-        let (blocks, total) = (segmentation.blocks(), bits.len());
         let parity = Crc::A24.of_bytes(data).to_be_bytes();
-        let mut payload = data.iter().chain(&parity[1..]);
-        let mut bits = bits.iter_mut();
-        for (index, block) in segmentation.iter().enumerate() {
-            let mut bytes = [0; BlockSize::MAX.bytes() + CRC_BYTES];
+        let mut bytes = [0; BlockSize::MAX.bytes()];
+        for (block, share) in segmentation.iter().zip(format.shares(bits.len(), segmentation.blocks())) {
             let end = block.filler_bytes + block.payload_bytes;
-            bytes[block.filler_bytes..end].iter_mut().zip(&mut payload).for_each(|(to, from)| *to = *from);
-            let parity = Crc::B24.of_bytes(&bytes[..end]).to_be_bytes();
-            bytes[end..end + CRC_BYTES].copy_from_slice(&parity[1..]);
-            turbo::encode(block.size, &bytes, &mut self.streams);
-            let selection = format.selection(block, blocks).take(format.share(total, blocks, index));
-            selection.zip(&mut bits).for_each(|((stream, i), bit)| *bit = self.streams[stream][i]);
+            let (own, later) = data.split_at(block.payload_bytes.min(data.len()));
+            let (payload, trailer) = bytes[block.filler_bytes..end].split_at_mut(own.len());
+            payload.copy_from_slice(own);
+            trailer.copy_from_slice(&parity[1..][..trailer.len()]);
+            data = later;
+            if segmentation.blocks() > 1 {
+                let parity = Crc::B24.of_bytes(&bytes[..end]).to_be_bytes();
+                bytes[end..end + CRC_BYTES].copy_from_slice(&parity[1..]);
+            }
+            let layout = Layout::new(format, block, segmentation.blocks());
+            self.turbo.encode(block.size, &bytes);
+            self.buffer.collect(self.isa, &layout, &mut self.turbo.streams);
+            self.buffer.select(&layout, &mut bits[share]);
         }
+    }
+
+    /// Runs the turbo encoder alone on the K / 8 `bytes`. Gives d(0), d(1) and d(2), each of K + 4 bits.
+    pub fn encode_code_block(&mut self, size: BlockSize, bytes: &[u8]) -> [&[u8]; 3] {
+        let mut block = [0; BlockSize::MAX.bytes()];
+        block[..size.bytes()].copy_from_slice(bytes);
+        self.turbo.encode(size, &block);
+        let streams = &*self.turbo.streams.bytes();
+        [0, 1, 2].map(|stream| &streams[Streams::start(stream)..][..size.bits() + TAIL])
     }
 }
 
 /// What has been received of one transport block, for HARQ and for repeats of system information.
 #[derive(Clone)]
 pub struct SoftBuffer {
-    blocks: Vec<[[i16; STREAM]; 3]>,
+    blocks: Vec<CircularBuffer>,
     /// The size of the transport block that it holds.
     holds: Option<usize>,
 }
 
 impl SoftBuffer {
-    /// An empty buffer for transport blocks of up to `max_bytes`. Larger ones are not combined.
+    /// An empty buffer for transport blocks of up to `max_bytes`. Larger ones may not be combined.
     pub fn new(max_bytes: usize) -> Self {
-        Self { blocks: vec![[[0; STREAM]; 3]; Segmentation::new(max_bytes).blocks()], holds: None }
+        Self { blocks: vec![CircularBuffer::new(); Segmentation::new(max_bytes).blocks()], holds: None }
     }
 
     /// Forgets what it holds, for new data. A block of another size does the same.
@@ -68,13 +87,15 @@ pub struct Verdict {
 
 /// Recovers the rate, combines, decodes and checks the CRCs.
 pub struct TransportDecoder {
-    streams: Box<[[i16; STREAM]; 3]>,
+    isa: Isa,
+    turbo: Box<Decoder>,
+    buffer: Box<CircularBuffer>,
 }
 
 impl TransportDecoder {
     /// A decoder for blocks of any size.
-    pub fn new(_isa: Isa) -> Self {
-        Self { streams: Box::new([[0; STREAM]; 3]) }
+    pub fn new(isa: Isa) -> Self {
+        Self { isa, turbo: Decoder::new(isa), buffer: Box::new(CircularBuffer::new()) }
     }
 
     /// Decodes the G bits of `soft` into `data`, whose length is the transport block size.
@@ -88,33 +109,49 @@ impl TransportDecoder {
         data: &mut [u8],
     ) -> Verdict {
         let segmentation = Segmentation::new(data.len());
-        let (blocks, total) = (segmentation.blocks(), soft.len());
+        let blocks = segmentation.blocks();
+        let crc = if blocks == 1 { Crc::A24 } else { Crc::B24 };
         let mut earlier = earlier.filter(|buffer| buffer.blocks.len() >= blocks);
-        let fresh = earlier.as_mut().is_none_or(|b| b.holds.replace(data.len()) != Some(data.len()));
+        let fresh =
+            earlier.as_mut().is_none_or(|buffer| buffer.holds.replace(data.len()) != Some(data.len()));
+
         let mut verdict = Verdict { crc_ok: true, half_iterations: 0 };
-        let mut parity = [0; 4];
-        let mut payload = data.iter_mut().chain(&mut parity[1..]);
-        let mut soft = soft.iter();
-        for (index, block) in segmentation.iter().enumerate() {
-            let streams = earlier.as_mut().map_or(&mut *self.streams, |buffer| &mut buffer.blocks[index]);
+        let (mut unfilled, mut parity) = (&mut *data, [0; 4]);
+        for (index, (block, share)) in segmentation.iter().zip(format.shares(soft.len(), blocks)).enumerate()
+        {
+            let layout = Layout::new(format, block, blocks);
+            let buffer = earlier.as_mut().map_or(&mut *self.buffer, |buffer| &mut buffer.blocks[index]);
             if fresh {
-                streams.as_flattened_mut().fill(0);
-                streams[..2].iter_mut().for_each(|stream| stream[..8 * block.filler_bytes].fill(1000));
+                buffer.clear(block.size);
             }
-            let selection = format.selection(block, blocks).take(format.share(total, blocks, index));
-            for ((stream, i), &llr) in selection.zip(&mut soft) {
-                streams[stream][i] = streams[stream][i].saturating_add(llr.into());
-            }
-            let crc = if blocks == 1 { Crc::A24 } else { Crc::B24 };
-            let bytes = &mut [0; BlockSize::MAX.bytes()][..block.size.bytes()];
+            buffer.combine(&layout, &soft[share]);
+            // After one failure the other blocks are only kept, for the next transmission.
             if verdict.crc_ok {
-                let (ok, spent) = turbo::decode(block.size, streams, bytes, |bytes| crc.of_bytes(bytes) == 0);
-                verdict = Verdict { crc_ok: ok, half_iterations: verdict.half_iterations + spent };
+                buffer.distribute(self.isa, &layout, &mut self.turbo.streams);
+                let (crc_ok, spent) = self.turbo.decode(block.size, Some(crc), MAX_HALF_ITERATIONS);
+                verdict = Verdict { crc_ok, half_iterations: verdict.half_iterations + spent };
+                let payload = &self.turbo.bytes(block.size)[block.filler_bytes..][..block.payload_bytes];
+                let (own, trailer) = payload.split_at(payload.len().min(unfilled.len()));
+                let (filled, later) = unfilled.split_at_mut(own.len());
+                filled.copy_from_slice(own);
+                parity[1..][..trailer.len()].copy_from_slice(trailer);
+                unfilled = later;
             }
-            let carried = &bytes[block.filler_bytes..][..block.payload_bytes];
-            carried.iter().zip(&mut payload).for_each(|(from, to)| *to = *from);
         }
-        verdict.crc_ok &= Crc::A24.of_bytes(data) == u32::from_be_bytes(parity);
+        verdict.crc_ok =
+            verdict.crc_ok && (blocks == 1 || Crc::A24.of_bytes(data) == u32::from_be_bytes(parity));
         verdict
+    }
+
+    /// Runs the turbo decoder alone, for exactly `iterations`, as benchmarks do.
+    ///
+    /// `streams` are d(0), d(1) and d(2), each of K + 4 soft bits. Gives the K / 8 bytes.
+    pub fn decode_code_block(&mut self, size: BlockSize, streams: [&[Llr]; 3], iterations: u32) -> &[u8] {
+        for (index, soft) in streams.into_iter().enumerate() {
+            self.turbo.streams.stream(index)[..size.bits() + TAIL]
+                .copy_from_slice(bytemuck::cast_slice(soft));
+        }
+        self.turbo.decode(size, None, 2 * iterations);
+        self.turbo.bytes(size)
     }
 }

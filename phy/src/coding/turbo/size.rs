@@ -67,7 +67,18 @@ impl BlockSize {
 
     /// The smallest size that holds `bits`, or else the largest.
     pub(crate) fn at_least(bits: usize) -> Self {
-        Self::all().find(|size| size.bits() >= bits).unwrap_or(Self::MAX)
+        let row = match bits {
+            ..=512 => bits.saturating_sub(40).div_ceil(8),
+            513..=1024 => 59 + (bits - 512).div_ceil(16),
+            1025..=2048 => 91 + (bits - 1024).div_ceil(32),
+            _ => 123 + (bits - 2048).div_ceil(64),
+        };
+        Self(row.min(Self::COUNT - 1) as u8)
+    }
+
+    /// Its row in table 5.1.3-3, from zero.
+    pub(crate) fn index(self) -> usize {
+        usize::from(self.0)
     }
 
     /// The next size down, or else the smallest.
@@ -86,5 +97,18 @@ impl BlockSize {
             (position, step) = (wrap(position + step), wrap(step + growth));
             current
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn at_least_finds_the_first_size_that_fits() {
+        for bits in 0..7000 {
+            let expected = BlockSize::all().find(|size| size.bits() >= bits).unwrap_or(BlockSize::MAX);
+            assert_eq!(BlockSize::at_least(bits), expected);
+        }
     }
 }

@@ -1,0 +1,139 @@
+//! The iterations of the turbo decoder, with early stop.
+
+use super::constituent::{Constituent, Workspace};
+use super::windows::{Table, Windows};
+use super::{BlockSize, Streams};
+use crate::coding::Crc;
+use crate::isa::Isa;
+use crate::simd::{Bytes, LANES, Row, dispatch, reverse_octets};
+
+/// The most undecided bits that a block may have when its CRC is checked.
+///
+/// Undecided bits read as zeros, and a block of zeros passes any CRC. A block with more of them is
+/// hardly ever right, so this also spares most of the checks that would fail.
+const MAX_UNDECIDED: usize = 2;
+
+/// Decodes one code block at a time.
+pub(crate) struct Decoder {
+    isa: Isa,
+    table: Table,
+    /// The soft bits to decode. Decoding overwrites them.
+    pub streams: Streams,
+    codes: [Constituent; 2],
+    work: Workspace,
+    bytes: [u8; BlockSize::MAX.bytes()],
+}
+
+impl Decoder {
+    pub(crate) fn new(isa: Isa) -> Box<Self> {
+        Box::new(Self {
+            isa,
+            table: Table::shared(),
+            streams: Streams::new(),
+            codes: [Constituent::new(), Constituent::new()],
+            work: Workspace::new(),
+            bytes: [0; _],
+        })
+    }
+
+    /// Decodes [`Decoder::streams`] in at most `limit` half iterations, and stops once `crc` passes.
+    ///
+    /// Gives whether it passed, and the half iterations spent.
+    pub(crate) fn decode(&mut self, size: BlockSize, crc: Option<Crc>, limit: u32) -> (bool, u32) {
+        let windows = self.table.get(size);
+        let passes = |bytes: &[u8]| crc.is_some_and(|crc| crc.of_bytes(&bytes[..size.bytes()]) == 0);
+        if crc.is_some() && self.systematic_bits_are_decided(size) && passes(self.decide(size)) {
+            return (true, 0);
+        }
+        for (code, constituent) in self.codes.iter_mut().enumerate() {
+            constituent
+                .reset([0, 1, 2].map(|step| self.streams.tail(size, code, step).map(|soft| *soft as i8 / 2)));
+        }
+        for half in 0..limit {
+            let code = half as usize % 2;
+            if half < 2 {
+                self.load(windows, code);
+            }
+            self.half_iteration(windows, code, half == 0);
+            let check = crc.is_some() && self.posterior_is_decided(windows);
+            if check || half + 1 == limit {
+                self.join_posterior(windows, code);
+                if passes(self.decide(size)) && check {
+                    return (true, half + 1);
+                }
+            }
+        }
+        (false, limit)
+    }
+
+    /// The block as last decided.
+    pub(crate) fn bytes(&self, size: BlockSize) -> &[u8] {
+        &self.bytes[..size.bytes()]
+    }
+
+    /// Gives one constituent decoder its soft bits.
+    fn load(&mut self, windows: &Windows, code: usize) {
+        windows.split_halved(self.isa, self.streams.stream(1 + code), &mut self.codes[code].parity);
+        let [first, second] = &mut self.codes;
+        if code == 0 {
+            windows.split_halved(self.isa, self.streams.stream(0), &mut first.systematic);
+        } else {
+            windows.interleaver.apply(self.isa, &first.systematic, None, &mut second.systematic);
+        }
+    }
+
+    fn half_iteration(&mut self, windows: &Windows, code: usize, first: bool) {
+        let (constituent, work) = (&mut self.codes[code], &mut self.work);
+        if first {
+            work.prior[..windows.rows].copy_from_slice(&constituent.systematic[..windows.rows]);
+        } else {
+            let order = [&windows.deinterleaver, &windows.interleaver][code];
+            order.apply(self.isa, &work.extrinsic, Some(&constituent.systematic), &mut work.prior);
+        }
+        dispatch!(self.isa, S => constituent.pass::<S>(windows, work));
+    }
+
+    fn systematic_bits_are_decided(&mut self, size: BlockSize) -> bool {
+        let (rows, _) = self.streams.stream(0)[..size.bits()].as_chunks();
+        dispatch!(self.isa, S => is_decided::<S>(rows, LANES))
+    }
+
+    fn posterior_is_decided(&self, windows: &Windows) -> bool {
+        let rows = &self.work.posterior[..windows.rows];
+        dispatch!(self.isa, S => is_decided::<S>(rows, windows.lanes))
+    }
+
+    /// Puts the posterior soft bits in the place of the systematic stream.
+    fn join_posterior(&mut self, windows: &Windows, code: usize) {
+        let mut posterior = &self.work.posterior;
+        if code == 1 {
+            windows.deinterleaver.apply(self.isa, posterior, None, &mut self.work.prior);
+            posterior = &self.work.prior;
+        }
+        windows.join(self.isa, posterior, self.streams.stream(0));
+    }
+
+    /// Packs the signs of the systematic stream.
+    fn decide(&mut self, size: BlockSize) -> &[u8] {
+        let soft = &self.streams.stream(0)[..size.bits().next_multiple_of(LANES)];
+        dispatch!(self.isa, S => pack_signs::<S>(soft, &mut self.bytes));
+        &self.bytes
+    }
+}
+
+/// Whether hardly any of the first `lanes` of `rows` is zero.
+#[inline(always)]
+fn is_decided<B: Bytes>(rows: &[Row], lanes: usize) -> bool {
+    let (zero, mut counts) = (B::splat(0), B::splat(0));
+    for row in rows {
+        counts = counts.wrapping_sub(B::load(row).equals(zero));
+    }
+    counts.to_row()[..lanes].iter().map(|&count| usize::from(count)).sum::<usize>() <= MAX_UNDECIDED
+}
+
+#[inline(always)]
+fn pack_signs<B: Bytes>(soft: &[u8], bytes: &mut [u8]) {
+    for (row, packed) in soft.as_chunks::<LANES>().0.iter().zip(bytes.as_chunks_mut().0) {
+        *packed = reverse_octets(B::load(row)).to_mask().to_le_bytes();
+    }
+}

@@ -1,0 +1,131 @@
+//! A code block as rows of vector lanes, and its interleaver in that form (TS 36.212 5.1.3.2.3).
+//!
+//! Bit `lane * rows + row` lies in that lane of that row. The interleaver is free of contention for
+//! any number of windows that divides K: it takes a whole row to a whole row, and permutes its lanes.
+
+use std::sync::LazyLock;
+
+use super::BlockSize;
+use crate::isa::Isa;
+use crate::simd::{Aligned, Bytes, LANES, Row, columns_to_rows, dispatch, rows_to_columns};
+
+/// The length of the longest window.
+pub(super) const MAX_ROWS: usize = BlockSize::MAX.bits() / LANES;
+/// Shorter windows would cost sensitivity.
+const MIN_ROWS: usize = 40;
+
+/// One value for each bit of a code block.
+pub(super) type Rows = Aligned<[Row; MAX_ROWS]>;
+
+/// The windows of one block size.
+pub(super) struct Windows {
+    /// The number of windows. The lanes beyond them hold nothing of meaning.
+    pub lanes: usize,
+    /// The length of each.
+    pub rows: usize,
+    starts: [u16; LANES],
+    pub interleaver: Permutation,
+    pub deinterleaver: Permutation,
+}
+
+/// For each row of the result, the row that it comes from and the order of that row's lanes.
+pub(super) struct Permutation {
+    rows: Vec<u8>,
+    lanes: Vec<Row>,
+}
+
+/// The windows of every size.
+#[derive(Clone, Copy)]
+pub(super) struct Table(&'static [Windows]);
+
+impl Table {
+    /// Builds the table, of about a megabyte, the first time.
+    pub(super) fn shared() -> Self {
+        static TABLE: LazyLock<Vec<Windows>> = LazyLock::new(|| BlockSize::all().map(Windows::new).collect());
+        Self(&TABLE)
+    }
+
+    pub(super) fn get(self, size: BlockSize) -> &'static Windows {
+        &self.0[size.index()]
+    }
+}
+
+impl Windows {
+    fn new(size: BlockSize) -> Self {
+        let k = size.bits();
+        let lanes = (1..=LANES.min(k / MIN_ROWS)).rfind(|&lanes| k.is_multiple_of(lanes)).unwrap_or(1);
+        let rows = k / lanes;
+        let places: Vec<_> =
+            (0..lanes as u8).flat_map(|lane| (0..rows as u8).map(move |row| (row, lane))).collect();
+        let (mut interleaver, mut deinterleaver) = (Permutation::new(rows), Permutation::new(rows));
+        for (&to, from) in places.iter().zip(size.interleaver()) {
+            interleaver.set(to, places[from]);
+            deinterleaver.set(places[from], to);
+        }
+        let starts = std::array::from_fn(|lane| (lane * rows) as u16);
+        Self { lanes, rows, starts, interleaver, deinterleaver }
+    }
+
+    /// Cuts a stream of soft bits into windows, and halves them to leave room for extrinsic ones.
+    ///
+    /// Halves are rounded away from zero, so bits, being 0 or 1, are kept as they are.
+    pub(super) fn split_halved(&self, isa: Isa, stream: &[u8], rows: &mut Rows) {
+        dispatch!(isa, S => columns_to_rows(stream, &self.starts, self.rows, #[inline(always)] |row, soft: S| {
+            let ([negative, positive], zero) = (soft.split_signs(), S::splat(0));
+            positive.average(zero).wrapping_sub(negative.average(zero)).store(&mut rows[row]);
+        }));
+    }
+
+    /// Joins the windows into `stream`. What follows the block there is overwritten.
+    pub(super) fn join(&self, isa: Isa, rows: &Rows, stream: &mut [u8]) {
+        dispatch!(isa, S => rows_to_columns(stream, &self.starts, self.rows, #[inline(always)] |row| {
+            S::load(&rows[row])
+        }));
+    }
+}
+
+impl Permutation {
+    fn new(rows: usize) -> Self {
+        Self { rows: vec![0; rows], lanes: vec![[0; LANES]; rows] }
+    }
+
+    fn set(&mut self, (row, lane): (u8, u8), (from_row, from_lane): (u8, u8)) {
+        self.rows[usize::from(row)] = from_row;
+        self.lanes[usize::from(row)][usize::from(lane)] = from_lane;
+    }
+
+    /// Writes the permuted `source` to `target`, adding the signed values of `addend` if there is one.
+    pub(super) fn apply(&self, isa: Isa, source: &Rows, addend: Option<&Rows>, target: &mut Rows) {
+        dispatch!(isa, S => self.apply_with::<S>(source, addend, target));
+    }
+
+    #[inline(always)]
+    fn apply_with<B: Bytes>(&self, source: &Rows, addend: Option<&Rows>, target: &mut Rows) {
+        for (row, ((&from, lanes), target)) in
+            self.rows.iter().zip(&self.lanes).zip(&mut target.0).enumerate()
+        {
+            let moved = B::load(&source[usize::from(from)]).permute(B::load(lanes));
+            match addend {
+                Some(addend) => moved.signed_saturating_add(B::load(&addend[row])).store(target),
+                None => moved.store(target),
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_size_moves_whole_rows_as_its_polynomial_says() {
+        for size in BlockSize::all() {
+            let Windows { lanes, rows, interleaver, .. } = Table::shared().get(size);
+            assert!((MIN_ROWS..=MAX_ROWS).contains(rows) && lanes * rows == size.bits());
+            for (i, expected) in size.interleaver().enumerate() {
+                let (row, lane) = (interleaver.rows[i % rows], interleaver.lanes[i % rows][i / rows]);
+                assert_eq!(usize::from(lane) * rows + usize::from(row), expected, "{size:?}");
+            }
+        }
+    }
+}

@@ -1,0 +1,187 @@
+//! The vector operations that the hot kernels are written in.
+//!
+//! A kernel is written once, as an `#[inline(always)]` function that is generic over [`Bytes`], and
+//! [`dispatch!`] compiles it for each instruction set. Whatever a kernel calls must be inlined into
+//! it too, or it is compiled without the vector instructions: prefer `for` loops to closures.
+
+mod portable;
+mod transpose;
+#[cfg(target_arch = "x86_64")]
+pub(crate) mod x86;
+
+use std::ops::{Deref, DerefMut};
+
+pub(crate) use portable::{Portable, PortableBytes};
+pub(crate) use transpose::{TILE, columns_to_rows, rows_to_columns};
+
+/// The lanes of [`Bytes`].
+pub(crate) const LANES: usize = 32;
+
+/// One [`Bytes`] in memory.
+pub(crate) type Row = [u8; LANES];
+
+/// Each lane's own number.
+pub(crate) const LANE_NUMBERS: Row = {
+    let (mut row, mut lane) = ([0; LANES], 0);
+    while lane < LANES {
+        row[lane] = lane as u8;
+        lane += 1;
+    }
+    row
+};
+
+/// 32 lanes of 8 bits. They are unsigned unless a method says otherwise.
+///
+/// AVX-512 uses 32 lanes too, with twice the registers and better permutations. Processors that
+/// have it mostly do no more saturating byte operations a cycle on 64 lanes, and the turbo decoder
+/// converges sooner with fewer, longer windows.
+pub(crate) trait Bytes: Copy {
+    fn splat(value: u8) -> Self;
+    /// The first 32 of `bytes`.
+    fn load(bytes: &[u8]) -> Self;
+    /// The first 16 of each.
+    fn load_halves(low: &[u8], high: &[u8]) -> Self;
+    fn to_row(self) -> Row;
+    fn to_halves(self) -> [[u8; LANES / 2]; 2];
+    /// All ones in each lane whose bit is set.
+    fn from_mask(mask: u32) -> Self;
+    /// The highest bit of each lane.
+    fn to_mask(self) -> u32;
+
+    fn wrapping_add(self, other: Self) -> Self;
+    fn wrapping_sub(self, other: Self) -> Self;
+    fn saturating_add(self, other: Self) -> Self;
+    fn signed_saturating_add(self, other: Self) -> Self;
+    fn signed_saturating_sub(self, other: Self) -> Self;
+    fn min(self, other: Self) -> Self;
+    fn signed_max(self, other: Self) -> Self;
+    /// Half the sum, rounded up.
+    fn average(self, other: Self) -> Self;
+    fn and(self, other: Self) -> Self;
+    fn xor(self, other: Self) -> Self;
+    /// All ones in each lane that is equal.
+    fn equals(self, other: Self) -> Self;
+
+    /// Lane `i` of the result is lane `indices[i]`, which must be below 32.
+    fn permute(self, indices: Self) -> Self;
+    /// Alternates the lanes of the two.
+    fn zip(self, other: Self) -> [Self; 2];
+    /// Like [`Bytes::zip`] on each half of 16 lanes alone.
+    fn zip_halves(self, other: Self) -> [Self; 2];
+
+    /// Writes the first 32 of `bytes`.
+    #[inline(always)]
+    fn store(self, bytes: &mut [u8]) {
+        bytes[..LANES].copy_from_slice(&self.to_row());
+    }
+
+    /// Takes `other` where `mask` is all ones.
+    #[inline(always)]
+    fn replace(self, mask: Self, other: Self) -> Self {
+        self.xor(self.xor(other).and(mask))
+    }
+
+    /// The magnitudes of the negative lanes and of the positive lanes, with zero elsewhere.
+    #[inline(always)]
+    fn split_signs(self) -> [Self; 2] {
+        let positive = self.signed_max(Self::splat(0));
+        [positive.wrapping_sub(self), positive]
+    }
+}
+
+/// Reverses each eight lanes, since a mask has its first bit lowest and a byte has it highest.
+#[inline(always)]
+pub(crate) fn reverse_octets<B: Bytes>(bytes: B) -> B {
+    bytes.permute(B::load(&LANE_NUMBERS).xor(B::splat(7)))
+}
+
+/// Starts its content on a cache line.
+#[derive(Clone, Copy, Debug)]
+#[repr(C, align(64))]
+pub(crate) struct Aligned<T>(pub T);
+
+impl<T> Deref for Aligned<T> {
+    type Target = T;
+
+    #[inline(always)]
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
+impl<T> DerefMut for Aligned<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.0
+    }
+}
+
+/// `dispatch!(isa, S => kernel::<S>(..))` runs the expression with `S` as the [`Bytes`] of `isa`.
+macro_rules! dispatch {
+    ($isa:expr, $simd:ident => $body:expr) => {
+        match $isa.usable() {
+            #[cfg(target_arch = "x86_64")]
+            $crate::isa::Isa::Avx512 => $crate::simd::dispatch!(@x86 Avx512, $simd => $body),
+            #[cfg(target_arch = "x86_64")]
+            $crate::isa::Isa::Avx2 => $crate::simd::dispatch!(@x86 Avx2, $simd => $body),
+            _ => {
+                type $simd = $crate::simd::PortableBytes;
+                $crate::simd::Portable::run(
+                    #[inline(always)]
+                    || $body,
+                )
+            }
+        }
+    };
+    (@x86 $name:ident, $simd:ident => $body:expr) => {{
+        type $simd = $crate::simd::x86::Bytes256<{ $crate::simd::x86::$name::WIDE }>;
+        $crate::simd::x86::$name::run(
+            #[inline(always)]
+            || $body,
+        )
+    }};
+}
+pub(crate) use dispatch;
+
+/// `unrolled!(i in [0 1 2] => f(i))` is the array `[f(0), f(1), f(2)]`.
+macro_rules! unrolled {
+    ($index:ident in [$($value:literal)*] => $body:expr) => {
+        [$({
+            let $index: usize = $value;
+            $body
+        }),*]
+    };
+}
+pub(crate) use unrolled;
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::isa::Isa;
+
+    #[inline(always)]
+    fn every_byte_operation<B: Bytes>(a: &Row, b: &Row) -> Vec<Row> {
+        let halves = B::load_halves(a, b);
+        let (a, b) = (B::load(a), B::load(b));
+        let mut results = vec![halves, B::from_mask(a.to_mask()), B::load(a.to_halves().as_flattened())];
+        results.extend([a.wrapping_add(b), a.wrapping_sub(b), a.saturating_add(b), a.average(b)]);
+        results.extend([a.signed_saturating_add(b), a.signed_saturating_sub(b), a.signed_max(b)]);
+        results.extend([a.min(b), a.xor(b), a.equals(a.min(b)), a.permute(b.and(B::splat(31)))]);
+        results.extend(a.zip(b).into_iter().chain(a.zip_halves(b)));
+        results.into_iter().map(B::to_row).collect()
+    }
+
+    proptest! {
+        #![proptest_config(btrunc_testkit::seeded(200))]
+
+        #[test]
+        fn byte_operations_agree_on_every_instruction_set(a: Row, b: Row) {
+            let run = |isa: Isa| dispatch!(isa, S => every_byte_operation::<S>(&a, &b));
+            for isa in Isa::available() {
+                prop_assert_eq!(run(isa), run(Isa::Portable));
+            }
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! Vectors in AVX2 and AVX-512 registers.
+//!
+//! The types here are named by `dispatch!` alone, inside `run`, which checks the processor. That is
+//! what makes their methods sound.
+
+use std::arch::x86_64::*;
+
+use super::{Bytes, LANES, Row};
+use crate::isa::Isa;
+
+/// Declares an instruction set with the features that [`Isa`] detects for it.
+macro_rules! instruction_set {
+    ($name:ident, $features:literal) => {
+        pub(crate) struct $name;
+
+        impl $name {
+            pub(crate) const WIDE: bool = matches!(Isa::$name, Isa::Avx512);
+
+            /// Compiles `kernel` with this instruction set, and runs it.
+            #[inline(always)]
+            pub(crate) fn run<R>(kernel: impl FnOnce() -> R) -> R {
+                #[target_feature(enable = $features)]
+                fn with_features<R>(kernel: impl FnOnce() -> R) -> R {
+                    kernel()
+                }
+                assert!(Isa::$name.usable() == Isa::$name);
+                // SAFETY: the processor has the features, as was just checked.
+                unsafe { with_features(kernel) }
+            }
+        }
+    };
+}
+
+instruction_set!(Avx2, "avx2,fma,bmi1,bmi2,popcnt,pclmulqdq");
+instruction_set!(
+    Avx512,
+    "avx2,fma,bmi1,bmi2,popcnt,pclmulqdq,avx512f,avx512bw,avx512dq,avx512vl,avx512vbmi,avx512vbmi2"
+);
+
+/// Calls intrinsics that touch no memory.
+macro_rules! intrinsic {
+    ($call:expr) => {
+        // SAFETY: the vector types exist only inside `run`, on a processor with their features.
+        unsafe { $call }
+    };
+}
+
+/// Methods that are one intrinsic on two vectors.
+macro_rules! binary {
+    ($($name:ident => $intrinsic:ident,)*) => {$(
+        #[inline(always)]
+        fn $name(self, other: Self) -> Self {
+            Self(intrinsic!($intrinsic(self.0, other.0)))
+        }
+    )*};
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Bytes256<const AVX512: bool>(__m256i);
+
+impl<const AVX512: bool> Bytes for Bytes256<AVX512> {
+    binary! {
+        wrapping_add => _mm256_add_epi8,
+        wrapping_sub => _mm256_sub_epi8,
+        saturating_add => _mm256_adds_epu8,
+        signed_saturating_add => _mm256_adds_epi8,
+        signed_saturating_sub => _mm256_subs_epi8,
+        min => _mm256_min_epu8,
+        signed_max => _mm256_max_epi8,
+        average => _mm256_avg_epu8,
+        and => _mm256_and_si256,
+        xor => _mm256_xor_si256,
+        equals => _mm256_cmpeq_epi8,
+    }
+
+    #[inline(always)]
+    fn splat(value: u8) -> Self {
+        Self(intrinsic!(_mm256_set1_epi8(value as i8)))
+    }
+
+    #[inline(always)]
+    fn load(bytes: &[u8]) -> Self {
+        Self(bytemuck::pod_read_unaligned(&bytes[..LANES]))
+    }
+
+    #[inline(always)]
+    fn load_halves(low: &[u8], high: &[u8]) -> Self {
+        let (low, high) =
+            (bytemuck::pod_read_unaligned(&low[..16]), bytemuck::pod_read_unaligned(&high[..16]));
+        Self(intrinsic!(_mm256_set_m128i(high, low)))
+    }
+
+    #[inline(always)]
+    fn to_row(self) -> Row {
+        bytemuck::cast(self.0)
+    }
+
+    #[inline(always)]
+    fn to_halves(self) -> [[u8; 16]; 2] {
+        bytemuck::cast(intrinsic!([_mm256_castsi256_si128(self.0), _mm256_extracti128_si256::<1>(self.0)]))
+    }
+
+    #[inline(always)]
+    fn from_mask(mask: u32) -> Self {
+        if AVX512 {
+            return Self(intrinsic!(_mm256_movm_epi8(mask)));
+        }
+        let octets = bytemuck::cast([[0u8; 8], [1; 8], [2; 8], [3; 8]]);
+        let bits = Self(bytemuck::cast([0x8040_2010_0804_0201u64; 4]));
+        Self(intrinsic!(_mm256_shuffle_epi8(_mm256_set1_epi32(mask as i32), octets))).and(bits).equals(bits)
+    }
+
+    #[inline(always)]
+    fn to_mask(self) -> u32 {
+        intrinsic!(_mm256_movemask_epi8(self.0)) as u32
+    }
+
+    #[inline(always)]
+    fn permute(self, indices: Self) -> Self {
+        if AVX512 {
+            return Self(intrinsic!(_mm256_permutexvar_epi8(indices.0, self.0)));
+        }
+        Self(intrinsic!({
+            let low = _mm256_shuffle_epi8(_mm256_permute2x128_si256::<0x00>(self.0, self.0), indices.0);
+            let high = _mm256_shuffle_epi8(_mm256_permute2x128_si256::<0x11>(self.0, self.0), indices.0);
+            _mm256_blendv_epi8(low, high, _mm256_slli_epi16::<3>(indices.0))
+        }))
+    }
+
+    #[inline(always)]
+    fn zip(self, other: Self) -> [Self; 2] {
+        let [Self(a), Self(b)] = self.zip_halves(other);
+        intrinsic!([
+            Self(_mm256_permute2x128_si256::<0x20>(a, b)),
+            Self(_mm256_permute2x128_si256::<0x31>(a, b))
+        ])
+    }
+
+    #[inline(always)]
+    fn zip_halves(self, other: Self) -> [Self; 2] {
+        intrinsic!([Self(_mm256_unpacklo_epi8(self.0, other.0)), Self(_mm256_unpackhi_epi8(self.0, other.0))])
+    }
+}
