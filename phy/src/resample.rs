@@ -1,1 +1,167 @@
-//! Sample-rate conversion.
+//! Sample-rate conversion by a polyphase windowed-sinc filter.
+
+use std::f64::consts::PI;
+use std::sync::Arc;
+
+use crate::{C32, isa};
+
+/// Fractional bits of a position in the input.
+const FRACTION: u32 = 48;
+/// Delays between two samples of the slower side. Taking the nearest errs by less than -55 dB.
+const PHASES: f64 = 512.0;
+/// Samples that one step of the inner product covers; a filter is a whole number of them.
+const LANES: usize = 8;
+/// Input that is worked on at a time, so that memory does not depend on the caller's chunks.
+const PIECE: usize = 4096;
+
+/// Converts one stream. Output sample n stands for the instant of input sample `n * from / to`.
+#[derive(Clone)]
+pub(crate) struct Resampler {
+    /// A filter for each phase, every tap twice: for the real and for the imaginary part.
+    filters: Arc<[f32]>,
+    taps: usize,
+    phases: usize,
+    /// Input samples from one output to the next, in fixed point.
+    step: u64,
+    /// Where in `window` the next output's first tap lies, in fixed point.
+    position: u64,
+    window: Vec<C32>,
+}
+
+impl Resampler {
+    /// A converter that keeps `band` Hz around the centre flat and free of aliases to about -60 dB.
+    /// `band` is less than either rate, and the rates are within a factor of 1000.
+    pub(crate) fn new(from: f64, to: f64, band: f64) -> Self {
+        let slower = from.min(to);
+        let taps = ((3.7 * from / (slower - band)).ceil() as usize).next_multiple_of(LANES);
+        let ratio = from / to;
+        let phases = if ratio.fract() == 0.0 { 1 } else { (PHASES * slower / from).ceil() as usize };
+        let mut filters = Vec::with_capacity(2 * taps * phases);
+        for phase in 0..phases {
+            let centre = (taps / 2) as f64 + phase as f64 / phases as f64;
+            let filter: Vec<f64> = (0..taps)
+                .map(|tap| tap as f64 - centre)
+                .map(|t| sinc(t * slower / from) * kaiser(2.0 * t / taps as f64))
+                .collect();
+            let gain: f64 = filter.iter().sum();
+            filters.extend(filter.iter().flat_map(|tap| [(tap / gain) as f32; 2]));
+        }
+        let mut resampler = Self {
+            filters: filters.into(),
+            taps,
+            phases,
+            step: (ratio * (1_u64 << FRACTION) as f64).round() as u64,
+            position: 0,
+            window: Vec::with_capacity(taps + PIECE),
+        };
+        resampler.restart(0);
+        resampler
+    }
+
+    /// Forgets the past and goes on at input sample `index`. Gives the index of the next output.
+    pub(crate) fn restart(&mut self, index: u64) -> u64 {
+        let (input, step) = (u128::from(index) << FRACTION, u128::from(self.step));
+        let output = input.div_ceil(step);
+        let half_phase = (1 << FRACTION) / self.phases as u64 / 2;
+        self.position = (output * step - input) as u64 + half_phase;
+        self.window.clear();
+        self.window.resize(self.taps / 2, C32::ZERO);
+        output as u64
+    }
+
+    /// Takes the next `input` and appends the output that it completes.
+    pub(crate) fn process(&mut self, input: &[C32], output: &mut Vec<C32>) {
+        for piece in input.chunks(PIECE) {
+            self.window.extend_from_slice(piece);
+            isa::vectorised(
+                #[inline(always)]
+                || self.filter(output),
+            );
+            let used = self.window.len().min((self.position >> FRACTION) as usize);
+            self.window.drain(..used);
+            self.position -= (used as u64) << FRACTION;
+        }
+    }
+
+    #[inline(always)]
+    fn filter(&mut self, output: &mut Vec<C32>) {
+        let window: &[f32] = bytemuck::cast_slice(&self.window);
+        let width = 2 * self.taps;
+        while let Some(samples) =
+            window.get(2 * (self.position >> FRACTION) as usize..).and_then(|rest| rest.get(..width))
+        {
+            let phase = ((self.position % (1 << FRACTION) * self.phases as u64) >> FRACTION) as usize;
+            output.push(inner_product(samples, &self.filters[phase * width..][..width]));
+            self.position += self.step;
+        }
+    }
+}
+
+#[inline(always)]
+fn inner_product(samples: &[f32], filter: &[f32]) -> C32 {
+    let mut sums = [0.0_f32; 2 * LANES];
+    for (samples, taps) in
+        samples.as_chunks::<{ 2 * LANES }>().0.iter().zip(filter.as_chunks::<{ 2 * LANES }>().0)
+    {
+        sums = std::array::from_fn(|lane| sums[lane] + samples[lane] * taps[lane]);
+    }
+    // Hidden from the optimiser, which would otherwise narrow the loop above to pairs.
+    let sums = std::hint::black_box(sums);
+    let quarter: [f32; 4] =
+        std::array::from_fn(|lane| (sums[lane] + sums[lane + 8]) + (sums[lane + 4] + sums[lane + 12]));
+    C32::new(quarter[0] + quarter[2], quarter[1] + quarter[3])
+}
+
+fn sinc(x: f64) -> f64 {
+    if x == 0.0 { 1.0 } else { (PI * x).sin() / (PI * x) }
+}
+
+/// The Kaiser window for 60 dB over -1 to 1, unscaled.
+fn kaiser(x: f64) -> f64 {
+    const BETA: f64 = 5.65;
+    let quarter_square = BETA * BETA * (1.0 - x * x).max(0.0) / 4.0;
+    (1..16).rev().fold(1.0, |sum, k| 1.0 + sum * quarter_square / f64::from(k * k))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn tone(hz: f64, rate: f64, samples: std::ops::Range<u64>) -> Vec<C32> {
+        samples.map(|n| C32::cis((2.0 * PI * (hz / rate * n as f64).fract()) as f32)).collect()
+    }
+
+    fn error_db(got: &[C32], want: &[C32]) -> f32 {
+        let error: f32 = got.iter().zip(want).skip(200).map(|(got, want)| (got - want).norm_sqr()).sum();
+        10.0 * (error / (got.len() - 200) as f32).log10()
+    }
+
+    #[test]
+    fn a_tone_at_the_edge_of_the_band_keeps_its_time_across_a_gap() {
+        for (from, to, band) in [
+            (20e6, 23.04e6, 18.1e6),
+            (10e6, 11.52e6, 9.1e6),
+            (61.44e6, 30.72e6, 19e6),
+            (2.4e6, 1.92e6, 1.5e6),
+        ] {
+            let mut resampler = Resampler::new(from, to, band);
+            for start in [0, 5_000_000_123] {
+                let first = resampler.restart(start);
+                let mut got = Vec::new();
+                for chunk in tone(-band / 2.0, from, start..start + 20_000).chunks(777) {
+                    resampler.process(chunk, &mut got);
+                }
+                let want = tone(-band / 2.0, to, first..first + got.len() as u64);
+                assert!(got.len() as f64 > 19_900.0 * to / from);
+                assert!(error_db(&got, &want) < -48.0, "{from} to {to}: {} dB", error_db(&got, &want));
+            }
+        }
+    }
+
+    #[test]
+    fn what_would_alias_into_the_band_is_stopped() {
+        let mut got = Vec::new();
+        Resampler::new(30.72e6, 1.92e6, 1.5e6).process(&tone(1.2e6, 30.72e6, 0..30_000), &mut got);
+        assert!(error_db(&got, &vec![C32::ZERO; got.len()]) < -55.0);
+    }
+}

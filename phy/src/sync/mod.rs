@@ -1,5 +1,211 @@
 //! Cell search and tracking (TS 36.211 6.11, TS 36.213 4.1).
+//!
+//! [`FrontEnd`] turns samples at any rate into the resource grids of one cell, and [`Scanner`] lists
+//! all cells. Both search the central six resource blocks: the primary signal gives timing and a rough
+//! carrier error, the secondary signal the identity and frame structure, the reference signals a
+//! fine lock, and the MIB's CRC the proof.
 
+mod centre;
+mod diagnosis;
+mod front_end;
+mod health;
+mod input;
+mod loops;
+mod neighbours;
+mod primary;
+mod scanner;
+mod search;
+mod secondary;
 mod signals;
+#[cfg(test)]
+mod tests;
+mod tracker;
 
+use std::fmt;
+
+pub use diagnosis::{Diagnosis, Hint};
+pub use front_end::FrontEnd;
+pub use scanner::Scanner;
 pub(crate) use signals::{pss, sss};
+
+use crate::downlink::Measurement;
+use crate::{Cell, Pci, Tti};
+
+const SUBCARRIER_HZ: f64 = 15e3;
+/// The search runs at 1.92 Msps.
+const SEARCH_FFT: usize = 128;
+const SEARCH_RATE: f64 = SEARCH_FFT as f64 * SUBCARRIER_HZ;
+const SEARCH_SUBFRAME: usize = 15 * SEARCH_FFT;
+const HALF_FRAME: usize = 5 * SEARCH_SUBFRAME;
+
+/// The rates that can be worked with: from one that holds six resource blocks.
+const RATES: std::ops::RangeInclusive<f64> = 1.2e6..=250e6;
+/// The widest carrier error that the search's band allows.
+const MAX_CARRIER_RANGE_HZ: f64 = 200e3;
+
+/// The bin of the search's FFT that holds element `index` of a synchronisation signal.
+fn bin(index: usize) -> usize {
+    let half = signals::LENGTH / 2;
+    if index < half { SEARCH_FFT - half + index } else { index - half + 1 }
+}
+
+/// The stream that is searched, and what to search it for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Config {
+    /// Samples a second. Multiples of 1.92 Msps up to 30.72 are used as they are; others are resampled.
+    pub rate: f64,
+    /// Receive antennas, 1 or 2.
+    pub antennas: usize,
+    /// The largest carrier error to look for, up to the default of 200 kHz.
+    pub carrier_range_hz: f64,
+    /// How far above the centre of the stream the cell is expected.
+    pub offset_hz: f64,
+    /// The only cell to accept; the strongest if `None`.
+    pub pci: Option<Pci>,
+}
+
+impl Config {
+    /// A search with no hints.
+    pub fn new(rate: f64, antennas: usize) -> Self {
+        Self { rate, antennas, carrier_range_hz: MAX_CARRIER_RANGE_HZ, offset_hz: 0.0, pci: None }
+    }
+
+    fn check(&self) -> Result<(), ConfigError> {
+        if !RATES.contains(&self.rate) {
+            Err(ConfigError::Rate(self.rate))
+        } else if !(1..=2).contains(&self.antennas) {
+            Err(ConfigError::Antennas(self.antennas))
+        } else if !(0.0..=MAX_CARRIER_RANGE_HZ).contains(&self.carrier_range_hz) {
+            Err(ConfigError::CarrierRange(self.carrier_range_hz))
+        } else if !(0.0..self.rate / 2.0).contains(&self.offset_hz.abs()) {
+            Err(ConfigError::Offset { offset_hz: self.offset_hz, rate: self.rate })
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// A [`Config`] that cannot be worked with.
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ConfigError {
+    /// The sample rate.
+    #[error("a rate of {} Msps is outside 1.2 to 250 Msps; the narrowest cell is 1.08 MHz wide", .0 / 1e6)]
+    Rate(f64),
+    /// The number of antennas.
+    #[error("the receiver combines 1 or 2 antennas, not {0}")]
+    Antennas(usize),
+    /// The range of carrier errors.
+    #[error("the search covers carrier errors of 0 to 200 kHz, not {} kHz", .0 / 1e3)]
+    CarrierRange(f64),
+    /// The offset.
+    #[error("an offset of {} MHz lies outside the ±{} MHz that the rate holds", offset_hz / 1e6, rate / 2e6)]
+    Offset {
+        /// As given.
+        offset_hz: f64,
+        /// The sample rate.
+        rate: f64,
+    },
+}
+
+/// How well a cell is heard, averaged over some tens of milliseconds (TS 36.214 5.1.1, 5.1.3).
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Quality {
+    /// The power of one reference signal, relative to samples of magnitude 1.
+    pub rsrp_dbfs: f32,
+    /// Reference signal received quality.
+    pub rsrq_db: f32,
+    /// Reference signal power over noise and interference.
+    pub snr_db: f32,
+}
+
+/// A cell whose MIB passed its CRC.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct FoundCell {
+    /// Its parameters, but for the TDD pattern.
+    pub cell: Cell,
+    /// Its first subframe in the samples that were searched.
+    pub tti: Tti,
+    /// The sample at which that subframe starts.
+    pub start: f64,
+    /// Positive if the signal lies above where it was expected.
+    pub carrier_error_hz: f64,
+    /// How well it is heard.
+    pub quality: Quality,
+    /// Whether the sample rate holds all of it. If not, nothing more can be read.
+    pub readable: bool,
+    /// Whether the spectrum had to be mirrored, as when I and Q are swapped.
+    pub inverted: bool,
+}
+
+/// A subframe that is now in the grid. An uplink subframe leaves the grid empty.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Subframe {
+    /// Its number.
+    pub tti: Tti,
+    /// The sample, at the configured rate, at which it starts by the channel's mean delay.
+    pub start: f64,
+    /// The carrier error that is being taken out.
+    pub carrier_error_hz: f64,
+    /// By how much the cell's clock is faster than the samples'.
+    pub clock_error_ppm: f64,
+    /// How well the cell has lately been heard.
+    pub quality: Quality,
+    /// What this subframe showed, if it is one that can never be uplink or MBSFN.
+    pub measurement: Option<Measurement>,
+}
+
+/// Another cell on the same carrier.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Neighbour {
+    /// Its identity.
+    pub pci: Pci,
+    /// How well it is heard on the central six resource blocks.
+    pub quality: Quality,
+}
+
+/// Why a cell was lost.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Loss {
+    /// Its reference signals were not heard for 80 ms.
+    NoSignal,
+    /// Its MIB no longer agrees with the frame timing or the parameters.
+    Mismatch,
+    /// Samples were lost, too many or without a count.
+    Gap,
+}
+
+impl fmt::Display for Loss {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::NoSignal => "the signal faded, or samples were dropped unnoticed",
+            Self::Mismatch => "the MIB no longer matches: samples were dropped, or the cell restarted",
+            Self::Gap => "a gap in the samples, too long or of unknown length",
+        })
+    }
+}
+
+/// What a [`FrontEnd`] has to tell.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Output {
+    /// It follows this cell from now on.
+    Found(FoundCell),
+    /// The next subframe of that cell.
+    Subframe(Subframe),
+    /// A measurement of another cell.
+    Neighbour(Neighbour),
+    /// It searches again.
+    Lost(Loss),
+    /// So much more of the stream held no cell.
+    Searching {
+        /// Milliseconds of samples.
+        ms: u32,
+    },
+}

@@ -1,0 +1,155 @@
+//! The central six resource blocks of a stretch of samples, and the cells that can be found there
+//! (TS 36.213 4.1).
+
+use rustfft::FftPlanner;
+
+use super::input::{View, conjugate};
+use super::primary::{CARRIER_STEP_HZ, Correlator, Peak};
+use super::secondary::{Detection, Identifier};
+use super::tracker::{Tools, Tracker};
+use super::{SEARCH_FFT, SEARCH_RATE, SEARCH_SUBFRAME};
+use crate::downlink::PbchDecoder;
+use crate::ofdm::Grid;
+use crate::resample::Resampler;
+use crate::{Bandwidth, C32, Cell, Ports, Tti};
+
+/// Six resource blocks, with 200 kHz of carrier error on either side.
+const BAND_HZ: f64 = 1.49e6;
+/// The longest stretch over which the synchronisation signals are summed: a clock that is 50 ppm
+/// off smears them beyond it.
+const COHERENT_MS: usize = 40;
+/// The least mean evidence in the reference signals for a detection to stand.
+const LEAST_EVIDENCE: f32 = 2.2;
+/// The peaks of each primary signal that are examined at a known carrier error.
+pub(super) const PEAKS_PER_SIGNAL: usize = 3;
+
+/// A stretch of samples at 1.92 Msps, with the means to search it. It allocates nothing once made.
+pub(super) struct Centre {
+    samples: Vec<Vec<C32>>,
+    decimators: Vec<Resampler>,
+    wide_fft_size: usize,
+    /// The wide stream's index of sample 0, and that of the next sample to take.
+    origin: u64,
+    taken: u64,
+    /// The DC offsets that have been taken out, and from how many samples.
+    dc: [C32; 2],
+    cleaned: usize,
+    correlator: Correlator,
+    identifier: Identifier,
+    tools: Tools,
+    grid: Grid,
+    pbch: PbchDecoder,
+}
+
+impl Centre {
+    /// For up to `ms` of a stream at `wide_fft_size`.
+    pub(super) fn new(wide_fft_size: usize, antennas: usize, ms: usize) -> Self {
+        let mut planner = FftPlanner::new();
+        let ratio = wide_fft_size / SEARCH_FFT;
+        let decimator = (ratio > 1).then(|| Resampler::new(ratio as f64 * SEARCH_RATE, SEARCH_RATE, BAND_HZ));
+        Self {
+            samples: (0..antennas).map(|_| Vec::with_capacity((ms + 1) * SEARCH_SUBFRAME)).collect(),
+            decimators: decimator.map_or_else(Vec::new, |decimator| vec![decimator; antennas]),
+            wide_fft_size,
+            origin: 0,
+            taken: 0,
+            dc: [C32::ZERO; 2],
+            cleaned: 0,
+            correlator: Correlator::new(&mut planner, antennas, COHERENT_MS * SEARCH_SUBFRAME),
+            identifier: Identifier::new(&mut planner),
+            tools: Tools::new(SEARCH_FFT),
+            grid: Grid::new(antennas),
+            pbch: PbchDecoder::new(),
+        }
+    }
+
+    /// Begins a new stretch at the wide stream's sample `origin`.
+    pub(super) fn restart(&mut self, origin: u64) {
+        (self.origin, self.taken, self.dc, self.cleaned) = (origin, origin, [C32::ZERO; 2], 0);
+        self.samples.iter_mut().for_each(Vec::clear);
+        for decimator in &mut self.decimators {
+            decimator.restart(0);
+        }
+    }
+
+    /// The wide stream's samples that the stretch covers.
+    pub(super) fn span(&self) -> std::ops::Range<u64> {
+        self.origin..self.taken
+    }
+
+    /// Lengthens the stretch up to the wide stream's sample `end`.
+    pub(super) fn extend(&mut self, wide: View, end: u64) {
+        for (antenna, (narrow, wide)) in
+            self.samples.iter_mut().zip(wide.between(self.taken, end)).enumerate()
+        {
+            match self.decimators.get_mut(antenna) {
+                Some(decimator) => decimator.process(wide, narrow),
+                None => narrow.extend_from_slice(wide),
+            }
+        }
+        self.taken = end;
+    }
+
+    /// Readies the stretch for [`Self::peaks`].
+    pub(super) fn prepare(&mut self) {
+        for (samples, dc) in self.samples.iter_mut().zip(&mut self.dc) {
+            samples[self.cleaned..].iter_mut().for_each(|sample| *sample -= *dc);
+            let mean = samples.iter().sum::<C32>() / samples.len().max(1) as f32;
+            if mean.is_finite() {
+                samples.iter_mut().for_each(|sample| *sample -= mean);
+                *dc += mean;
+            }
+        }
+        self.cleaned = self.samples[0].len();
+        self.correlator.load(&self.samples, self.coherent_length());
+    }
+
+    /// Mirrors the spectrum of the stretch.
+    pub(super) fn invert(&mut self) {
+        self.samples.iter_mut().for_each(|samples| conjugate(samples));
+        conjugate(&mut self.dc);
+    }
+
+    /// Adds the `count` highest peaks of primary signal `n_id_2` near a carrier error.
+    pub(super) fn peaks(&mut self, n_id_2: u16, carrier_error_hz: f64, count: usize, peaks: &mut Vec<Peak>) {
+        self.correlator.find(n_id_2, (carrier_error_hz / CARRIER_STEP_HZ).round() as i32, count, peaks);
+    }
+
+    /// Adds the cells that the secondary signal beside `peak` suggests.
+    pub(super) fn identify(&mut self, peak: &Peak, detections: &mut Vec<Detection>) {
+        self.identifier.identify(&self.samples, self.coherent_length(), peak, detections);
+    }
+
+    /// Locks on to the cell's reference signals, if they are there. The frame number is yet unknown.
+    pub(super) fn lock(&mut self, detection: &Detection) -> Option<Tracker> {
+        let mut cell = Cell::new(detection.pci, Bandwidth::Mhz1_4, Ports::One, None);
+        (cell.duplex, cell.cp) = (detection.layout.duplex, detection.layout.cp);
+        let start = detection.frame_start as i64;
+        let mut tracker = Tracker::new(cell, Tti::default(), SEARCH_FFT, start, detection.carrier_error_hz);
+        let view = View::of(&self.samples);
+        (tracker.settle(view, view.end(), &mut self.tools, &mut self.grid) > LEAST_EVIDENCE)
+            .then_some(tracker)
+    }
+
+    /// Reads the MIB of a locked cell, and gives a tracker for the whole cell in the wide stream.
+    pub(super) fn read_mib(&mut self, mut tracker: Tracker) -> Option<Tracker> {
+        let view = View::of(&self.samples);
+        self.pbch.reset();
+        tracker.advance((10 - i64::from(tracker.tti.subframe())) % 10);
+        while tracker.demodulate(view, &mut self.tools, &mut self.grid) {
+            if let Some(mib) = self.pbch.decode(&self.grid, tracker.cell.pci) {
+                let mut wide = tracker.widened(self.wide_fft_size, self.origin, self.dc);
+                (wide.cell.bandwidth, wide.cell.ports, wide.cell.phich) =
+                    (mib.bandwidth, mib.ports, mib.phich);
+                wide.tti = Tti::new(mib.sfn, 0);
+                return Some(wide);
+            }
+            tracker.advance(10);
+        }
+        None
+    }
+
+    fn coherent_length(&self) -> usize {
+        self.samples[0].len().min(COHERENT_MS * SEARCH_SUBFRAME)
+    }
+}

@@ -1,0 +1,221 @@
+//! Samples to tracked subframes: search, lock, follow, lose and search again.
+
+use super::health::Health;
+use super::input::Input;
+use super::neighbours::Survey;
+use super::search::{HELD_MS, Search};
+use super::tracker::{Tools, Tracker};
+use super::{Config, ConfigError, Loss, Output, Subframe};
+use crate::ofdm::Grid;
+use crate::{C32, Cell, Pci};
+
+/// The longest gap across which the frame timing is kept. After it a clock that has been measured
+/// to half a ppm is off by a fifth of the prefix.
+const LONGEST_GAP_MS: u64 = 2000;
+/// How long a search keeps to the cell that [`FrontEnd::camp`] named.
+const CAMP_PATIENCE_MS: u32 = 400;
+
+enum State {
+    Searching,
+    Tracking(Tracker),
+    /// The input is too narrow for its cell.
+    Done,
+}
+
+/// Finds a cell in a stream of samples and gives its subframes.
+///
+/// What it gives depends on the samples alone, not on how they are cut into pushes. It transforms
+/// each symbol as soon as that has arrived, and allocates nothing while it follows a cell. While it
+/// searches it holds up to 80 ms, and gives those subframes too once it has locked.
+pub struct FrontEnd {
+    input: Input,
+    tools: Tools,
+    search: Search,
+    state: State,
+    health: Health,
+    survey: Survey,
+    surveying: bool,
+    /// The start of a subframe that has been given, and whose background work is still to do.
+    given: Option<u64>,
+    lost: Option<Loss>,
+    configured_pci: Option<Pci>,
+    searched_ms: u32,
+    ended: bool,
+}
+
+impl FrontEnd {
+    /// A front end that begins by searching.
+    pub fn new(config: Config) -> Result<Self, ConfigError> {
+        config.check()?;
+        let input = Input::new(&config, HELD_MS);
+        Ok(Self {
+            tools: Tools::new(input.fft_size()),
+            search: Search::new(&config, &input, false),
+            input,
+            state: State::Searching,
+            health: Health::new(config.antennas),
+            survey: Survey::new(),
+            surveying: false,
+            given: None,
+            lost: None,
+            configured_pci: config.pci,
+            searched_ms: 0,
+            ended: false,
+        })
+    }
+
+    /// Adds the next samples, a slice for each antenna. They are held until [`Self::poll`] has used them.
+    pub fn push(&mut self, channels: &[&[C32]]) {
+        if !matches!(self.state, State::Done) {
+            self.input.push(channels);
+        }
+    }
+
+    /// Passes over `count` samples that were lost. The frame timing is kept, unless the gap is seconds long.
+    pub fn skip(&mut self, count: u64) {
+        let before = self.input.view().end();
+        self.input.skip(count);
+        let now = self.input.view().first;
+        self.given = None;
+        self.survey.abandon();
+        match &mut self.state {
+            State::Tracking(tracker)
+                if now.saturating_sub(before) <= LONGEST_GAP_MS * self.input.subframe_samples() =>
+            {
+                tracker.seek(now);
+                self.health.reset();
+            }
+            State::Tracking(_) => self.lose(Loss::Gap),
+            State::Searching | State::Done => self.search.restart(now),
+        }
+    }
+
+    /// Says that the next samples bear no known relation in time to the last.
+    pub fn interrupt(&mut self) {
+        self.skip(0);
+        if matches!(self.state, State::Tracking(_)) {
+            self.lose(Loss::Gap);
+        }
+    }
+
+    /// Says that no more samples will come, so that a search makes do with those it has.
+    pub fn finish(&mut self) {
+        self.ended = true;
+    }
+
+    /// Takes the TDD pattern from `cell`, if that is the one being followed.
+    pub fn configure(&mut self, cell: &Cell) {
+        if let State::Tracking(tracker) = &mut self.state
+            && (tracker.cell.pci, tracker.cell.duplex) == (cell.pci, cell.duplex)
+        {
+            tracker.cell.tdd = cell.tdd;
+        }
+    }
+
+    /// Starts or stops giving [`Output::Neighbour`]s.
+    pub fn measure_neighbours(&mut self, on: bool) {
+        self.surveying = on;
+        if !on {
+            self.survey.abandon();
+        }
+    }
+
+    /// Leaves the cell for cell `pci`, or for any other if that is not found within 400 ms.
+    pub fn camp(&mut self, pci: Pci) {
+        self.leave();
+        self.search.only = Some(pci);
+    }
+
+    /// Works on what has been pushed, until there is something to tell or the samples run out.
+    ///
+    /// Pass the same `grid`, of the configured antennas, until it has been given as an
+    /// [`Output::Subframe`]: it is filled over several calls.
+    pub fn poll(&mut self, grid: &mut Grid) -> Option<Output> {
+        if let Some(neighbour) = self.background_work() {
+            return Some(neighbour);
+        }
+        if let Some(cause) = self.lost.take() {
+            return Some(Output::Lost(cause));
+        }
+        match self.state {
+            State::Searching => self.poll_search(),
+            State::Tracking(_) => self.poll_subframe(grid),
+            State::Done => None,
+        }
+    }
+
+    fn poll_search(&mut self) -> Option<Output> {
+        loop {
+            let attempt = self.search.attempt(&mut self.input, &mut self.tools, self.ended)?;
+            if let Some(acquired) = attempt.cells.into_iter().next() {
+                self.search.only = self.configured_pci;
+                self.health.reset();
+                self.state =
+                    if acquired.found.readable { State::Tracking(acquired.tracker) } else { State::Done };
+                return Some(Output::Found(acquired.found));
+            }
+            if attempt.given_up_ms > 0 {
+                self.searched_ms = self.searched_ms.saturating_add(attempt.given_up_ms);
+                if self.searched_ms >= CAMP_PATIENCE_MS {
+                    self.search.only = self.configured_pci;
+                }
+                return Some(Output::Searching { ms: attempt.given_up_ms });
+            }
+        }
+    }
+
+    fn poll_subframe(&mut self, grid: &mut Grid) -> Option<Output> {
+        let State::Tracking(tracker) = &mut self.state else { return None };
+        let view = self.input.view();
+        if tracker.needs_from() < view.first as i64 {
+            tracker.seek(view.first);
+        }
+        if !tracker.demodulate(view, &mut self.tools, grid) {
+            return None;
+        }
+        let (tti, start) = (tracker.tti, tracker.start());
+        let measurement = tracker.steer(&mut self.tools, grid);
+        self.health.observe(tti, grid, measurement.as_ref());
+        let subframe = Subframe {
+            tti,
+            start: start * self.input.scale(),
+            carrier_error_hz: tracker.carrier_error_hz(),
+            clock_error_ppm: tracker.clock_error_ppm(),
+            quality: tracker.quality(),
+            measurement,
+        };
+        tracker.advance(1);
+        self.given = Some((start as u64).max(view.first));
+        Some(Output::Subframe(subframe))
+    }
+
+    /// What can wait until a subframe has been handed on.
+    fn background_work(&mut self) -> Option<Output> {
+        let (State::Tracking(tracker), Some(now)) = (&self.state, self.given.take()) else { return None };
+        let centre = &mut self.search.centre;
+        let neighbour =
+            self.surveying.then(|| self.survey.step(centre, self.input.view(), now, tracker)).flatten();
+        // A step in the timing may reach back a little before the subframe that comes next.
+        let next = (tracker.start() as u64).saturating_sub(self.input.fft_size() as u64);
+        self.input.release(self.survey.needs_from(centre).map_or(next, |needed| needed.min(next)));
+        if let Some(cause) = self.health.verdict(tracker) {
+            self.lose(cause);
+        }
+        neighbour.map(Output::Neighbour)
+    }
+
+    fn lose(&mut self, cause: Loss) {
+        self.leave();
+        self.lost = Some(cause);
+    }
+
+    fn leave(&mut self) {
+        if let State::Tracking(tracker) = &self.state {
+            self.search.expected_carrier_hz = tracker.carrier_error_hz();
+            self.search.restart(self.input.view().first);
+            self.state = State::Searching;
+        }
+        self.survey.abandon();
+        (self.given, self.searched_ms) = (None, 0);
+    }
+}

@@ -1,0 +1,94 @@
+//! Tells when a tracked cell is no longer where the tracker has it.
+
+use super::Loss;
+use super::loops::evidence;
+use super::tracker::Tracker;
+use crate::downlink::{Measurement, PbchDecoder};
+use crate::ofdm::Grid;
+use crate::{Bandwidth, Cell, Tti};
+
+/// Subframes for which the tracker coasts through a fade or an outage.
+const PATIENCE: u32 = 80;
+/// The running mean of the evidence above which the cell is heard, and the most that one measurement adds.
+const HEARD: f32 = 2.5;
+const MOST_EVIDENCE: f32 = 8.0;
+/// Frames from a MIB that agrees to the next look at one.
+const MIB_PERIOD: u32 = 4;
+/// Above this SNR the MIB is expected to decode.
+const MIB_SNR_DB: f32 = 5.0;
+/// What a missing and a contradicting MIB count for, and the count that ends the lock. Noise can
+/// pass a CRC, so one contradiction is not enough.
+const MISSING: u32 = 1;
+const CONTRADICTING: u32 = 4;
+const DOUBT_LIMIT: u32 = 8;
+
+/// Watches the reference signals and, since they repeat every frame and every sixth of a symbol, the MIB.
+pub(super) struct Health {
+    presence: f32,
+    unheard: u32,
+    frames_to_wait: u32,
+    doubt: u32,
+    /// The centre of a subframe 0 that awaits [`Health::check_mib`], and its time.
+    centre: Grid,
+    pending: Option<Tti>,
+    pbch: PbchDecoder,
+}
+
+impl Health {
+    pub(super) fn new(antennas: usize) -> Self {
+        let (centre, pbch) = (Grid::new(antennas), PbchDecoder::new());
+        Self { presence: 0.0, unheard: 0, frames_to_wait: 0, doubt: 0, centre, pending: None, pbch }
+    }
+
+    /// Starts afresh, or after a gap.
+    pub(super) fn reset(&mut self) {
+        (self.presence, self.unheard, self.frames_to_wait, self.doubt) = (HEARD, 0, 0, 0);
+        self.pending = None;
+        self.pbch.reset();
+    }
+
+    /// Takes note of a subframe. The costly part is left until the subframe has been handed on.
+    pub(super) fn observe(&mut self, tti: Tti, grid: &Grid, measurement: Option<&Measurement>) {
+        self.unheard += 1;
+        if let Some(measurement) = measurement {
+            self.presence += (evidence(measurement).min(MOST_EVIDENCE) - self.presence) / 4.0;
+            if self.presence > HEARD {
+                self.unheard = 0;
+            }
+        }
+        if tti.subframe() == 0 {
+            self.frames_to_wait = self.frames_to_wait.saturating_sub(1);
+            if self.frames_to_wait == 0 {
+                self.centre.copy_centre(grid, Bandwidth::Mhz1_4);
+                self.pending = Some(tti);
+            }
+        }
+    }
+
+    /// Why the cell counts as lost, if it does.
+    pub(super) fn verdict(&mut self, tracker: &Tracker) -> Option<Loss> {
+        if let Some(tti) = self.pending.take() {
+            self.check_mib(tti, tracker);
+        }
+        if self.unheard > PATIENCE {
+            Some(Loss::NoSignal)
+        } else {
+            (self.doubt >= DOUBT_LIMIT).then_some(Loss::Mismatch)
+        }
+    }
+
+    fn check_mib(&mut self, tti: Tti, tracker: &Tracker) {
+        let Cell { pci, bandwidth, ports, phich, .. } = tracker.cell;
+        match self.pbch.decode(&self.centre, pci) {
+            Some(mib)
+                if (mib.sfn, mib.bandwidth, mib.ports, mib.phich) == (tti.sfn(), bandwidth, ports, phich) =>
+            {
+                (self.doubt, self.frames_to_wait) = (0, MIB_PERIOD);
+                self.pbch.reset();
+            }
+            Some(_) => self.doubt += CONTRADICTING,
+            None if self.unheard == 0 && tracker.quality().snr_db > MIB_SNR_DB => self.doubt += MISSING,
+            None => {}
+        }
+    }
+}

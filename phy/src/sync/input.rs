@@ -1,0 +1,212 @@
+//! Brings samples at any rate to a rate that holds a whole number of them in each prefix, and keeps
+//! them until they are used.
+
+use std::f64::consts::TAU;
+
+use super::{Config, SEARCH_FFT, SEARCH_RATE, SUBCARRIER_HZ};
+use crate::resample::Resampler;
+use crate::{Bandwidth, C32};
+
+/// The multiples of 1.92 Msps to which other rates are converted.
+const MULTIPLES: [usize; 9] = [1, 2, 3, 4, 6, 8, 10, 12, 16];
+/// Samples over which the mixer runs from one exactly computed phase.
+const MIXER_RUN: usize = 256;
+
+/// The samples of each antenna at the working rate, numbered from the start of the stream.
+pub(super) struct Input {
+    antennas: Vec<Vec<C32>>,
+    /// The index of the first sample held.
+    first: u64,
+    /// Samples before this index are no longer wanted.
+    wanted_from: u64,
+    fft_size: usize,
+    given_rate: f64,
+    /// The index, at the given rate, of the next sample to come.
+    given: u64,
+    mixer: Option<Mixer>,
+    resamplers: Vec<Resampler>,
+    inverted: bool,
+}
+
+impl Input {
+    /// Room is set aside for `held_ms`, so that holding as much allocates nothing.
+    pub(super) fn new(config: &Config, held_ms: usize) -> Self {
+        let multiple = config.rate / SEARCH_RATE;
+        let direct = (multiple - multiple.round()).abs() < 1e-7 && multiple < 16.5;
+        let working = if direct {
+            multiple.round() as usize
+        } else {
+            MULTIPLES.into_iter().find(|&working| working as f64 >= multiple).unwrap_or(16)
+        };
+        let resampler = (!direct).then(|| {
+            let band = widest_band_hz(config.rate) + 2.0 * config.carrier_range_hz;
+            Resampler::new(config.rate, working as f64 * SEARCH_RATE, band.min(0.92 * config.rate))
+        });
+        let fft_size = working * SEARCH_FFT;
+        Self {
+            antennas: (0..config.antennas).map(|_| Vec::with_capacity(held_ms * 15 * fft_size)).collect(),
+            first: 0,
+            wanted_from: 0,
+            fft_size,
+            given_rate: config.rate,
+            given: 0,
+            mixer: (config.offset_hz != 0.0).then(|| Mixer::new(-config.offset_hz / config.rate)),
+            resamplers: resampler.map_or_else(Vec::new, |resampler| vec![resampler; config.antennas]),
+            inverted: false,
+        }
+    }
+
+    pub(super) fn fft_size(&self) -> usize {
+        self.fft_size
+    }
+
+    /// Samples in a millisecond.
+    pub(super) fn subframe_samples(&self) -> u64 {
+        15 * self.fft_size as u64
+    }
+
+    /// Samples at the given rate for one at the working rate.
+    pub(super) fn scale(&self) -> f64 {
+        self.given_rate / (self.fft_size as f64 * SUBCARRIER_HZ)
+    }
+
+    /// Whether the given rate holds all subcarriers of `bandwidth`.
+    pub(super) fn holds(&self, bandwidth: Bandwidth) -> bool {
+        band_hz(bandwidth) < self.given_rate
+    }
+
+    /// The samples that are held and still wanted.
+    pub(super) fn view(&self) -> View<'_> {
+        View { antennas: &self.antennas, base: self.first, first: self.first.max(self.wanted_from) }
+    }
+
+    /// Adds the next samples. An antenna that is missing or short reads as silence.
+    pub(super) fn push(&mut self, channels: &[&[C32]]) {
+        self.compact();
+        let count = channels.first().map_or(0, |samples| samples.len());
+        for (antenna, held) in self.antennas.iter_mut().enumerate() {
+            let before = held.len();
+            let mut take = |samples: &[C32]| match self.resamplers.get_mut(antenna) {
+                Some(resampler) => resampler.process(samples, held),
+                None => held.extend_from_slice(samples),
+            };
+            let samples =
+                channels.get(antenna).map_or(&[][..], |samples| &samples[..count.min(samples.len())]);
+            match &self.mixer {
+                Some(mixer) => mixer.mix(self.given, samples, &mut take),
+                None => take(samples),
+            }
+            (samples.len()..count).for_each(|_| take(&[C32::ZERO]));
+            if self.inverted {
+                conjugate(&mut held[before..]);
+            }
+        }
+        self.given += count as u64;
+    }
+
+    /// Drops what is held and goes on `count` samples of the given rate later.
+    pub(super) fn skip(&mut self, count: u64) {
+        self.given = self.given.saturating_add(count);
+        self.first = self.given;
+        for resampler in &mut self.resamplers {
+            self.first = resampler.restart(self.given);
+        }
+        self.antennas.iter_mut().for_each(Vec::clear);
+    }
+
+    /// Lets go of the samples before `index`.
+    pub(super) fn release(&mut self, index: u64) {
+        self.wanted_from = index;
+    }
+
+    /// Mirrors the spectrum of what is held and of all that follows.
+    pub(super) fn invert(&mut self) {
+        self.inverted = !self.inverted;
+        self.antennas.iter_mut().for_each(|held| conjugate(held));
+    }
+
+    pub(super) fn is_inverted(&self) -> bool {
+        self.inverted
+    }
+
+    /// Moves what is still wanted to the front, once that is the smaller part.
+    fn compact(&mut self) {
+        let held = self.antennas[0].len();
+        let unwanted = self.wanted_from.saturating_sub(self.first).min(held as u64) as usize;
+        if 2 * unwanted >= held {
+            self.antennas.iter_mut().for_each(|held| drop(held.drain(..unwanted)));
+            self.first += unwanted as u64;
+        }
+    }
+}
+
+/// Samples of each antenna, by their index in the stream.
+#[derive(Clone, Copy)]
+pub(super) struct View<'a> {
+    antennas: &'a [Vec<C32>],
+    /// The index of each vector's front.
+    base: u64,
+    /// The index of the first sample in view.
+    pub first: u64,
+}
+
+impl<'a> View<'a> {
+    /// All of `antennas`, numbered from 0.
+    pub(super) fn of(antennas: &'a [Vec<C32>]) -> Self {
+        Self { antennas, base: 0, first: 0 }
+    }
+
+    /// The index after the last sample.
+    pub(super) fn end(&self) -> u64 {
+        self.base + self.antennas[0].len() as u64
+    }
+
+    /// Each antenna's samples from `start` to `end`, which lie within the view.
+    pub(super) fn between(self, start: u64, end: u64) -> impl Iterator<Item = &'a [C32]> {
+        let range = (start - self.base) as usize..(end - self.base) as usize;
+        self.antennas.iter().map(move |samples| &samples[range.clone()])
+    }
+}
+
+/// Shifts the spectrum. Its phase depends on the sample's index alone, not on how the stream is cut.
+struct Mixer {
+    turns_per_sample: f64,
+    run: Vec<C32>,
+}
+
+impl Mixer {
+    fn new(turns_per_sample: f64) -> Self {
+        Self { turns_per_sample, run: (0..MIXER_RUN as u64).map(|n| phasor(turns_per_sample, n)).collect() }
+    }
+
+    fn mix(&self, mut index: u64, mut samples: &[C32], mut take: impl FnMut(&[C32])) {
+        let mut mixed = [C32::ZERO; MIXER_RUN];
+        while !samples.is_empty() {
+            let within = (index % MIXER_RUN as u64) as usize;
+            let count = samples.len().min(MIXER_RUN - within);
+            let phase = phasor(self.turns_per_sample, index - within as u64);
+            for ((mixed, sample), step) in mixed.iter_mut().zip(samples).zip(&self.run[within..]) {
+                *mixed = sample * (step * phase);
+            }
+            take(&mixed[..count]);
+            (index, samples) = (index + count as u64, &samples[count..]);
+        }
+    }
+}
+
+fn phasor(turns_per_sample: f64, index: u64) -> C32 {
+    C32::cis(((turns_per_sample * index as f64).fract() * TAU) as f32)
+}
+
+pub(super) fn conjugate(samples: &mut [C32]) {
+    samples.iter_mut().for_each(|sample| *sample = sample.conj());
+}
+
+fn band_hz(bandwidth: Bandwidth) -> f64 {
+    (bandwidth.subcarriers() + 1) as f64 * SUBCARRIER_HZ
+}
+
+/// The band of the widest cell that `rate` holds.
+fn widest_band_hz(rate: f64) -> f64 {
+    Bandwidth::ALL.into_iter().map(band_hz).rfind(|&band| band < rate).unwrap_or(rate)
+}

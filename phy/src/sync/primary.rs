@@ -1,0 +1,154 @@
+//! The search for the primary signal over time and carrier error (TS 36.211 6.11.1).
+
+use std::sync::Arc;
+
+use rustfft::{Fft, FftPlanner};
+
+use super::signals::{LENGTH, pss};
+use super::{HALF_FRAME, SEARCH_FFT, SEARCH_RATE, bin};
+use crate::C32;
+
+/// The transform size of the overlap-save correlation.
+const BLOCK: usize = 1024;
+/// Lags that one block yields. It divides a half-frame, so no block straddles the fold.
+const HOP: usize = 800;
+/// Peaks closer than this are echoes of one cell.
+const ECHO_SPAN: usize = 12;
+
+/// The spacing of the carrier errors that the correlator can try.
+pub(super) const CARRIER_STEP_HZ: f64 = SEARCH_RATE / BLOCK as f64;
+
+/// A place where a primary signal may be.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Peak {
+    pub n_id_2: u16,
+    /// Where the symbol starts after its prefix, modulo a half-frame.
+    pub position: usize,
+    pub carrier_error_hz: f64,
+    /// The height over the mean of all lags.
+    pub height: f32,
+}
+
+/// Correlates a stretch of samples with the three primary signals.
+///
+/// Each lag is divided by the energy under it, so that an uplink burst, however strong, counts for
+/// no more than noise.
+pub(super) struct Correlator {
+    forward: Arc<dyn Fft<f32>>,
+    inverse: Arc<dyn Fft<f32>>,
+    /// The conjugate spectrum of each signal.
+    replicas: [Vec<C32>; 3],
+    /// The spectra of the loaded blocks, the antennas of a block side by side.
+    spectra: Vec<C32>,
+    /// One over the energy under each lag, in the same order.
+    weights: Vec<f32>,
+    antennas: usize,
+    folded: Vec<f32>,
+    product: Vec<C32>,
+    scratch: Vec<C32>,
+}
+
+impl Correlator {
+    /// A correlator that takes up to `samples` from each of `antennas` without allocating.
+    pub(super) fn new(planner: &mut FftPlanner<f32>, antennas: usize, samples: usize) -> Self {
+        let (forward, inverse) = (planner.plan_fft_forward(BLOCK), planner.plan_fft_inverse(BLOCK));
+        let replicas = [0, 1, 2].map(|n_id_2| {
+            let mut replica = vec![C32::ZERO; BLOCK];
+            let signal = pss(n_id_2);
+            (0..LENGTH).for_each(|index| replica[bin(index)] = signal[index]);
+            planner.plan_fft_inverse(SEARCH_FFT).process(&mut replica[..SEARCH_FFT]);
+            forward.process(&mut replica);
+            replica.iter().map(|value| value.conj() / BLOCK as f32).collect()
+        });
+        let blocks = antennas * samples.div_ceil(HOP);
+        Self {
+            scratch: vec![
+                C32::ZERO;
+                forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len())
+            ],
+            forward,
+            inverse,
+            replicas,
+            spectra: Vec::with_capacity(blocks * BLOCK),
+            weights: Vec::with_capacity(blocks * HOP),
+            antennas,
+            folded: vec![0.0; HALF_FRAME],
+            product: vec![C32::ZERO; BLOCK],
+        }
+    }
+
+    /// Takes the first `length` samples of each antenna as the stretch to search.
+    pub(super) fn load(&mut self, antennas: &[Vec<C32>], length: usize) {
+        self.spectra.clear();
+        self.weights.clear();
+        for start in (0..length).step_by(HOP) {
+            for samples in antennas {
+                let block = &samples[start..samples.len().min(start + BLOCK)];
+                let mut energy = [0.0_f64; BLOCK + 1];
+                for (n, sample) in block.iter().enumerate() {
+                    energy[n + 1] = energy[n] + f64::from(sample.norm_sqr());
+                }
+                // Keeps rounding errors in the silence beside a burst from being blown up.
+                let floor = energy[block.len()] * 1e-7 + 1e-30;
+                self.weights.extend((0..HOP).map(|lag| {
+                    let whole = lag + SEARCH_FFT <= block.len();
+                    if whole { (1.0 / (energy[lag + SEARCH_FFT] - energy[lag] + floor)) as f32 } else { 0.0 }
+                }));
+                let at = self.spectra.len();
+                self.spectra.extend_from_slice(block);
+                self.spectra.resize(at + BLOCK, C32::ZERO);
+                self.forward.process_with_scratch(&mut self.spectra[at..], &mut self.scratch);
+            }
+        }
+    }
+
+    /// Adds the `count` highest peaks of signal `n_id_2` at `steps` of [`CARRIER_STEP_HZ`].
+    pub(super) fn find(&mut self, n_id_2: u16, steps: i32, count: usize, peaks: &mut Vec<Peak>) {
+        self.fold(n_id_2, steps);
+        let mean = self.folded.iter().sum::<f32>() / HALF_FRAME as f32;
+        for _ in 0..count {
+            let (position, top) = self
+                .folded
+                .iter()
+                .enumerate()
+                .fold((0, 0.0), |best, (lag, &value)| if value > best.1 { (lag, value) } else { best });
+            let height = top / mean;
+            if !height.is_finite() {
+                return;
+            }
+            peaks.push(Peak {
+                n_id_2,
+                position,
+                carrier_error_hz: f64::from(steps) * CARRIER_STEP_HZ,
+                height,
+            });
+            for lag in 0..=2 * ECHO_SPAN {
+                self.folded[(position + HALF_FRAME - ECHO_SPAN + lag) % HALF_FRAME] = 0.0;
+            }
+        }
+    }
+
+    /// Sums the normalised correlation power of all half-frames and antennas.
+    fn fold(&mut self, n_id_2: u16, steps: i32) {
+        let shift = steps.rem_euclid(BLOCK as i32) as usize;
+        let (replica_low, replica_high) = self.replicas[usize::from(n_id_2)].split_at(BLOCK - shift);
+        self.folded.fill(0.0);
+        let blocks = self.spectra.chunks_exact(BLOCK).zip(self.weights.chunks_exact(HOP));
+        for (index, (spectrum, weights)) in blocks.enumerate() {
+            let (low, high) = self.product.split_at_mut(BLOCK - shift);
+            multiply(&spectrum[shift..], replica_low, low);
+            multiply(&spectrum[..shift], replica_high, high);
+            self.inverse.process_with_scratch(&mut self.product, &mut self.scratch);
+            let folded = &mut self.folded[index / self.antennas * HOP % HALF_FRAME..];
+            for ((sum, value), weight) in folded.iter_mut().zip(&self.product).zip(weights) {
+                *sum += value.norm_sqr() * weight;
+            }
+        }
+    }
+}
+
+fn multiply(left: &[C32], right: &[C32], product: &mut [C32]) {
+    for ((product, left), right) in product.iter_mut().zip(left).zip(right) {
+        *product = left * right;
+    }
+}

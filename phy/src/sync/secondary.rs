@@ -1,0 +1,217 @@
+//! From a primary signal to the cell's identity, frame structure, prefix, frame timing and carrier
+//! error, by coherent detection of the secondary signal (TS 36.211 6.11.2).
+
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
+use rustfft::{Fft, FftPlanner};
+
+use super::primary::Peak;
+use super::signals::{LENGTH, pss, sss};
+use super::{HALF_FRAME, SEARCH_FFT, SEARCH_RATE, SEARCH_SUBFRAME, bin};
+use crate::{C32, CyclicPrefix, Duplex, Pci};
+
+/// The least score that counts. Noise scores 1 on average and a clean signal 124.
+const THRESHOLD: f32 = 15.0;
+/// Samples by which the windows start inside the prefix.
+const ADVANCE: usize = 2;
+/// Subcarriers on each side over which the primary signal's channel is averaged.
+const SMOOTHING: usize = 4;
+/// Cells of a synchronised network can share one primary signal; so many are told apart.
+const CELLS_PER_PEAK: usize = 2;
+
+type Symbol = [C32; LENGTH];
+
+/// A cell as its synchronisation signals describe it.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Detection {
+    pub pci: Pci,
+    pub layout: Layout,
+    /// Where a frame starts, modulo a frame.
+    pub frame_start: usize,
+    pub carrier_error_hz: f64,
+    /// How well the secondary signal matches.
+    pub score: f32,
+}
+
+/// Where the two signals lie in a half-frame.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Layout {
+    pub duplex: Duplex,
+    pub cp: CyclicPrefix,
+}
+
+impl Layout {
+    const ALL: [Self; 4] = [
+        Self { duplex: Duplex::Fdd, cp: CyclicPrefix::Normal },
+        Self { duplex: Duplex::Fdd, cp: CyclicPrefix::Extended },
+        Self { duplex: Duplex::Tdd, cp: CyclicPrefix::Normal },
+        Self { duplex: Duplex::Tdd, cp: CyclicPrefix::Extended },
+    ];
+
+    fn after_prefix(self, symbol: usize) -> usize {
+        self.cp.symbol_start(symbol, SEARCH_FFT) + self.cp.samples(symbol, SEARCH_FFT)
+    }
+
+    fn primary(self) -> usize {
+        match self.duplex {
+            Duplex::Fdd => self.after_prefix(self.cp.slot_symbols() - 1),
+            Duplex::Tdd => SEARCH_SUBFRAME + self.after_prefix(2),
+        }
+    }
+
+    /// Samples by which the secondary signal comes first.
+    fn lead(self) -> usize {
+        self.primary()
+            - match self.duplex {
+                Duplex::Fdd => self.after_prefix(self.cp.slot_symbols() - 2),
+                Duplex::Tdd => self.after_prefix(self.cp.symbols() - 1),
+            }
+    }
+}
+
+/// One reading of a peak: an identity, and whether the first half-frame is the second of its frame.
+#[derive(Clone, Copy)]
+struct Hypothesis {
+    pci: Pci,
+    layout: Layout,
+    swapped: bool,
+    correlation: C32,
+    score: f32,
+}
+
+/// The equalised secondary signal, summed over the even and over the odd half-frames.
+struct Observation([Symbol; 2]);
+
+impl Observation {
+    fn correlate(&self, halves: &[[f32; LENGTH]; 2], swapped: bool) -> C32 {
+        let half = |index: usize| -> C32 {
+            self.0[index]
+                .iter()
+                .zip(&halves[index ^ usize::from(swapped)])
+                .map(|(value, chip)| value * chip)
+                .sum()
+        };
+        half(0) + half(1)
+    }
+
+    fn energy(&self) -> f32 {
+        self.0.as_flattened().iter().map(C32::norm_sqr).sum()
+    }
+}
+
+/// Reads the secondary signal beside a primary one.
+pub(super) struct Identifier {
+    fft: Arc<dyn Fft<f32>>,
+    scratch: Vec<C32>,
+    primaries: [Symbol; 3],
+    /// Both half-frames' signals for every PCI.
+    secondaries: Vec<[[f32; LENGTH]; 2]>,
+}
+
+impl Identifier {
+    pub(super) fn new(planner: &mut FftPlanner<f32>) -> Self {
+        let fft = planner.plan_fft_forward(SEARCH_FFT);
+        Self {
+            scratch: vec![C32::ZERO; fft.get_inplace_scratch_len()],
+            fft,
+            primaries: [0, 1, 2].map(pss),
+            secondaries: (0..).map_while(Pci::new).map(|pci| [sss(pci, 0), sss(pci, 5)]).collect(),
+        }
+    }
+
+    /// Adds the cells that `peak` turns out to be, judged on the first `length` samples.
+    pub(super) fn identify(
+        &mut self,
+        antennas: &[Vec<C32>],
+        length: usize,
+        peak: &Peak,
+        found: &mut Vec<Detection>,
+    ) {
+        let mut best: [Option<Hypothesis>; CELLS_PER_PEAK] = [None; CELLS_PER_PEAK];
+        for layout in Layout::ALL {
+            let observation = self.observe(antennas, length, peak, layout);
+            let energy = observation.energy();
+            for pci in (peak.n_id_2..).step_by(3).map_while(Pci::new) {
+                for swapped in [false, true] {
+                    let correlation =
+                        observation.correlate(&self.secondaries[usize::from(pci.get())], swapped);
+                    let score = correlation.norm_sqr() / energy;
+                    let rank = best.iter().position(|held| score > held.map_or(THRESHOLD, |held| held.score));
+                    if let Some(rank) = rank {
+                        best[rank..].rotate_right(1);
+                        best[rank] = Some(Hypothesis { pci, layout, swapped, correlation, score });
+                    }
+                }
+            }
+        }
+        for hypothesis in best.into_iter().flatten() {
+            found.push(self.refine(antennas, length, peak, &hypothesis));
+        }
+    }
+
+    /// The phase between the two signals gives the carrier error up to a whole turn. Of the turns
+    /// within reach, the right one leaks least between subcarriers.
+    fn refine(
+        &mut self,
+        antennas: &[Vec<C32>],
+        length: usize,
+        peak: &Peak,
+        hypothesis: &Hypothesis,
+    ) -> Detection {
+        let Hypothesis { pci, layout, swapped, correlation, score } = *hypothesis;
+        let turn_hz = SEARCH_RATE / layout.lead() as f64;
+        let residual_hz = |correlation: C32| -f64::from(correlation.arg()) / TAU * turn_hz;
+        let frame = 2 * HALF_FRAME;
+        let mut detection = Detection {
+            pci,
+            layout,
+            frame_start: (peak.position + usize::from(swapped) * HALF_FRAME + frame - layout.primary())
+                % frame,
+            carrier_error_hz: peak.carrier_error_hz,
+            score,
+        };
+        let mut strongest = 0.0;
+        for turns in [-1.0, 0.0, 1.0] {
+            let carrier_error_hz = peak.carrier_error_hz + residual_hz(correlation) + turns * turn_hz;
+            let observation = self.observe(antennas, length, &Peak { carrier_error_hz, ..*peak }, layout);
+            let correlation = observation.correlate(&self.secondaries[usize::from(pci.get())], swapped);
+            if correlation.norm_sqr() > strongest {
+                strongest = correlation.norm_sqr();
+                detection.carrier_error_hz = carrier_error_hz + residual_hz(correlation);
+                detection.score = strongest / observation.energy();
+            }
+        }
+        detection
+    }
+
+    fn observe(&mut self, antennas: &[Vec<C32>], length: usize, peak: &Peak, layout: Layout) -> Observation {
+        let turns =
+            |samples: usize| (-TAU * peak.carrier_error_hz / SEARCH_RATE * samples as f64 % TAU) as f32;
+        let mixer: [C32; SEARCH_FFT] = std::array::from_fn(|n| C32::cis(turns(n)));
+        let back = C32::cis(-turns(layout.lead()));
+        let replica = self.primaries[usize::from(peak.n_id_2)];
+        let mut sums = [[C32::ZERO; LENGTH]; 2];
+        for (half_frame, position) in (peak.position..length).step_by(HALF_FRAME).enumerate() {
+            let Some(first) = position.checked_sub(ADVANCE + layout.lead()) else { continue };
+            for samples in antennas {
+                let Some(both) = samples.get(first..position - ADVANCE + SEARCH_FFT) else { continue };
+                let secondary = self.demodulate(both, &mixer);
+                let primary = self.demodulate(&both[layout.lead()..], &mixer);
+                let channel: Symbol = std::array::from_fn(|k| primary[k] * replica[k].conj());
+                for (k, sum) in sums[half_frame % 2].iter_mut().enumerate() {
+                    let smooth: C32 =
+                        channel[k.saturating_sub(SMOOTHING)..LENGTH.min(k + SMOOTHING + 1)].iter().sum();
+                    *sum += secondary[k] * back * smooth.conj();
+                }
+            }
+        }
+        Observation(sums)
+    }
+
+    fn demodulate(&mut self, samples: &[C32], mixer: &[C32; SEARCH_FFT]) -> Symbol {
+        let mut spectrum: [C32; SEARCH_FFT] = std::array::from_fn(|n| samples[n] * mixer[n]);
+        self.fft.process_with_scratch(&mut spectrum, &mut self.scratch);
+        std::array::from_fn(|index| spectrum[bin(index)])
+    }
+}

@@ -1,0 +1,254 @@
+//! Follows one cell: cuts its symbols out of the stream, and keeps the cut in place.
+
+use std::f64::consts::TAU;
+
+use super::input::View;
+use super::loops::{CarrierLoop, TimingLoop, evidence};
+use super::{Quality, SUBCARRIER_HZ};
+use crate::downlink::{Measurement, Meter};
+use crate::ofdm::{Correction, Demodulator, Grid};
+use crate::{C32, Cell, Duplex, Tti, isa};
+
+/// Measurements with less evidence than this steer nothing.
+const LEAST_EVIDENCE: f32 = 3.0;
+/// Measurements over which the quality is averaged.
+const QUALITY_MEMORY: f32 = 16.0;
+/// Symbols over which the DC offset is averaged. A subcarrier may lie on it, and must average out.
+const DC_MEMORY: f32 = 4096.0;
+
+/// What a [`Tracker`] works with; one serves any number of them in turn.
+pub(super) struct Tools {
+    demodulator: Demodulator,
+    meter: Meter,
+    window: Vec<C32>,
+}
+
+impl Tools {
+    pub(super) fn new(fft_size: usize) -> Self {
+        Self {
+            demodulator: Demodulator::new(fft_size),
+            meter: Meter::new(),
+            window: vec![C32::ZERO; fft_size],
+        }
+    }
+}
+
+/// Where a cell's current subframe lies in a stream, and how its carrier turns.
+#[derive(Clone, Debug)]
+pub(super) struct Tracker {
+    pub cell: Cell,
+    pub tti: Tti,
+    fft_size: usize,
+    /// The subframe starts at sample `start + fraction`.
+    start: i64,
+    fraction: f64,
+    /// The carrier's phase at sample `start`.
+    phase: f64,
+    /// The next symbol to demodulate.
+    symbol: usize,
+    timing: TimingLoop,
+    carrier: CarrierLoop,
+    dc: [C32; 2],
+    dc_weight: f32,
+    /// Running means of RSRP, RSRQ and noise, and how many measurements they hold.
+    levels: [f32; 3],
+    levels_weight: f32,
+}
+
+impl Tracker {
+    /// A tracker at subframe `tti`, which starts at sample `start`.
+    pub(super) fn new(cell: Cell, tti: Tti, fft_size: usize, start: i64, carrier_error_hz: f64) -> Self {
+        Self {
+            cell,
+            tti,
+            fft_size,
+            start,
+            fraction: 0.0,
+            phase: 0.0,
+            symbol: 0,
+            timing: TimingLoop::new(),
+            carrier: CarrierLoop::new(carrier_error_hz),
+            dc: [C32::ZERO; 2],
+            dc_weight: 0.0,
+            levels: [0.0; 3],
+            levels_weight: 0.0,
+        }
+    }
+
+    /// The same subframe in a stream at `fft_size`, of which sample `origin` is this one's sample 0,
+    /// and which has the DC offsets `dc`.
+    pub(super) fn widened(&self, fft_size: usize, origin: u64, dc: [C32; 2]) -> Self {
+        let mut wide = Self::new(self.cell, self.tti, fft_size, origin as i64, self.carrier.hz());
+        wide.shift(self.start() * (fft_size / self.fft_size) as f64);
+        (wide.dc, wide.dc_weight) = (dc, 128.0);
+        wide
+    }
+
+    /// Where the subframe starts.
+    pub(super) fn start(&self) -> f64 {
+        self.start as f64 + self.fraction
+    }
+
+    pub(super) fn carrier_error_hz(&self) -> f64 {
+        self.carrier.hz()
+    }
+
+    /// Positive if the cell's clock is the faster, as a carrier error is.
+    pub(super) fn clock_error_ppm(&self) -> f64 {
+        -self.timing.stretch() * 1e6
+    }
+
+    pub(super) fn quality(&self) -> Quality {
+        let decibels = |ratio: f32| 10.0 * ratio.max(1e-30).log10();
+        let [rsrp, rsrq, noise] = self.levels.map(decibels);
+        let rsrp_dbfs = rsrp - decibels(self.fft_size as f32);
+        Quality { rsrp_dbfs, rsrq_db: rsrq.max(-60.0), snr_db: (rsrp - noise).clamp(-60.0, 60.0) }
+    }
+
+    /// The first sample that is still needed.
+    pub(super) fn needs_from(&self) -> i64 {
+        self.window(self.symbol).0
+    }
+
+    /// Moves to the start of the subframe that is `subframes` later, or earlier.
+    pub(super) fn advance(&mut self, subframes: i64) {
+        let samples = subframes as f64 * (15 * self.fft_size) as f64;
+        self.shift(samples * (1.0 + self.timing.stretch()));
+        self.timing.advance(subframes as f64);
+        self.tti = self.tti + subframes.rem_euclid(Tti::PERIOD.into()) as u32;
+        self.symbol = 0;
+    }
+
+    /// Moves, either way, to the first subframe whose symbols all come at or after `index`.
+    pub(super) fn seek(&mut self, index: u64) {
+        let length = (15 * self.fft_size) as f64 * (1.0 + self.timing.stretch());
+        self.advance(((index as i64 - self.window(0).0 + 1) as f64 / length).ceil() as i64);
+    }
+
+    /// Demodulates the symbols that have arrived, and tells whether the subframe is then whole.
+    /// Until the TDD pattern is known, every symbol that could be downlink is wanted.
+    pub(super) fn demodulate(&mut self, view: View, tools: &mut Tools, grid: &mut Grid) -> bool {
+        let symbols = match self.cell.tdd {
+            None if self.cell.duplex == Duplex::Tdd && self.tti.subframe() == 2 => 0,
+            None => self.cell.cp.symbols(),
+            Some(_) => self.cell.downlink_symbols(self.tti.subframe()),
+        };
+        if self.symbol == 0 {
+            grid.reset(self.cell.bandwidth, self.cell.cp);
+        }
+        while self.symbol < symbols {
+            let (first, delay) = self.window(self.symbol);
+            let end = first + self.fft_size as i64;
+            if first < view.first as i64 || end > view.end() as i64 {
+                return false;
+            }
+            let step = self.step();
+            let correction =
+                Correction { phase: self.phase + step * (first - self.start) as f64, step, delay };
+            let learns = self.is_measured() && self.symbol < self.cell.downlink_symbols(self.tti.subframe());
+            self.dc_weight = (self.dc_weight + f32::from(learns)).min(DC_MEMORY);
+            for (antenna, samples) in view.between(first as u64, end as u64).enumerate() {
+                let left = subtract(samples, self.dc[antenna], &mut tools.window);
+                if learns && left.is_finite() {
+                    self.dc[antenna] += left / self.dc_weight;
+                }
+                tools.demodulator.demodulate(&tools.window, correction, grid, antenna, self.symbol);
+            }
+            self.symbol += 1;
+        }
+        self.start < view.end() as i64
+    }
+
+    /// Measures the subframe just demodulated and steers by it, if it is sure to be the cell's own.
+    pub(super) fn steer(&mut self, tools: &mut Tools, grid: &Grid) -> Option<Measurement> {
+        if !self.is_measured() {
+            return None;
+        }
+        let measurement = tools.meter.measure(grid, self.cell.pci, self.cell.ports, self.tti.subframe());
+        self.levels_weight = (self.levels_weight + 1.0).min(QUALITY_MEMORY);
+        for (mean, value) in
+            self.levels.iter_mut().zip([measurement.rsrp, measurement.rsrq, measurement.noise])
+        {
+            *mean += (value - *mean) / self.levels_weight;
+        }
+        if evidence(&measurement) > LEAST_EVIDENCE {
+            let seconds = self.timing.update(&measurement);
+            self.shift(seconds * self.rate());
+            // The new frequency holds from the end of this subframe, where the phase must not jump.
+            let before = self.step();
+            self.carrier.update(&measurement);
+            self.phase += (before - self.step()) * (15 * self.fft_size) as f64;
+        }
+        Some(measurement)
+    }
+
+    /// Steers by every subframe 0 and 5 in `view`, and comes back to its first subframe.
+    /// Gives the mean evidence for the cell.
+    pub(super) fn settle(&mut self, view: View, until: u64, tools: &mut Tools, grid: &mut Grid) -> f32 {
+        let (mut sum, mut count) = (0.0, 0);
+        self.seek(view.first);
+        self.advance((5 - i64::from(self.tti.subframe() % 5)) % 5);
+        while self.window(self.cell.cp.symbols()).0 < until as i64 && self.demodulate(view, tools, grid) {
+            sum += self.steer(tools, grid).map_or(0.0, |measurement| evidence(&measurement));
+            count += 1;
+            self.advance(5);
+        }
+        self.seek(view.first);
+        sum / count.max(1) as f32
+    }
+
+    /// Whether the subframe is downlink for certain and can never be MBSFN (TS 36.331 6.3.7).
+    fn is_measured(&self) -> bool {
+        match (self.cell.duplex, self.tti.subframe()) {
+            (_, 0 | 5) | (Duplex::Fdd, 4 | 9) => true,
+            (Duplex::Tdd, subframe @ (1 | 6)) => self.cell.carries_pdsch(subframe),
+            _ => false,
+        }
+    }
+
+    /// The first sample of the window of `symbol`, and by how much that precedes the end of its prefix.
+    /// The mean delay is kept a quarter of the way into the prefix: echoes trail more than they lead.
+    fn window(&self, symbol: usize) -> (i64, f64) {
+        let cp = self.cell.cp;
+        let nominal = cp.symbol_start(symbol, self.fft_size) + cp.samples(symbol, self.fft_size);
+        let exact = self.fraction + nominal as f64 * (1.0 + self.timing.stretch());
+        let first = (exact - cp.samples(1, self.fft_size) as f64 / 4.0).round();
+        (self.start + first as i64, exact - first)
+    }
+
+    fn shift(&mut self, samples: f64) {
+        let whole = (self.fraction + samples).floor();
+        self.fraction += samples - whole;
+        self.start += whole as i64;
+        self.phase = (self.phase + self.step() * whole) % TAU;
+    }
+
+    fn rate(&self) -> f64 {
+        self.fft_size as f64 * SUBCARRIER_HZ
+    }
+
+    fn step(&self) -> f64 {
+        TAU * self.carrier.hz() / self.rate()
+    }
+}
+
+/// Copies `samples` less `offset`, and gives the mean of the copy. The length is a multiple of 32.
+fn subtract(samples: &[C32], offset: C32, output: &mut [C32]) -> C32 {
+    const LANES: usize = 64;
+    let offsets: [f32; LANES] = std::array::from_fn(|lane| if lane % 2 == 0 { offset.re } else { offset.im });
+    let inputs = bytemuck::cast_slice::<_, f32>(samples).as_chunks::<LANES>().0;
+    let outputs = bytemuck::cast_slice_mut::<_, f32>(output).as_chunks_mut::<LANES>().0;
+    let sums = isa::vectorised(
+        #[inline(always)]
+        || {
+            let mut sums = [0.0; LANES];
+            for (output, input) in outputs.iter_mut().zip(inputs) {
+                let left: [f32; LANES] = std::array::from_fn(|lane| input[lane] - offsets[lane]);
+                sums = std::array::from_fn(|lane| sums[lane] + left[lane]);
+                *output = left;
+            }
+            sums
+        },
+    );
+    bytemuck::cast_slice::<_, C32>(&sums).iter().sum::<C32>() / samples.len() as f32
+}
