@@ -2,10 +2,10 @@
 //! them with maximum-ratio combining (TS 36.211 6.3.3, 6.3.4.1, 6.3.4.3).
 
 use std::f32::consts::FRAC_1_SQRT_2;
-use std::ops::Range;
+use std::ops::{AddAssign, Range};
 
 use super::estimate::{Estimator, Moment};
-use super::lanes::{Complexes, LANES, Reals};
+use super::lanes::{Complexes, LANES, Reals, masked};
 use super::layout::{Holes, Run};
 use crate::isa::vectorised;
 use crate::modulation::Matched;
@@ -104,6 +104,31 @@ struct Output {
     len: usize,
 }
 
+/// Sums over matched-filter outputs, from which the power that they were sent with follows.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Moments {
+    pub(super) count: f32,
+    pub(super) gain: f32,
+    pub(super) gain_squared: f32,
+    /// Of each output's power over its gain. Noise adds 1 to each, and the signal its power times the gain.
+    pub(super) energy: f32,
+}
+
+impl Moments {
+    pub(super) fn mean_gain(self) -> f32 {
+        self.gain / self.count
+    }
+}
+
+impl AddAssign for Moments {
+    fn add_assign(&mut self, other: Self) {
+        self.count += other.count;
+        self.gain += other.gain;
+        self.gain_squared += other.gain_squared;
+        self.energy += other.energy;
+    }
+}
+
 /// Values along a run: those of `rows[0]` from `start` on, moved `fraction` of the way to those of `rows[1]`.
 #[derive(Clone, Copy)]
 struct Track<'a> {
@@ -186,6 +211,29 @@ impl Equalizer {
     pub(super) fn symbols(&self, range: Range<usize>) -> Matched<'_> {
         let Output { re, im, gain, .. } = &self.output;
         Matched { re: &re[range.clone()], im: &im[range.clone()], gain: &gain[range] }
+    }
+
+    /// Sums over some of the symbols collected.
+    pub(super) fn moments(&self, range: Range<usize>) -> Moments {
+        let Output { re, im, gain, .. } = &self.output;
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut sums = [Reals::ZERO; 3];
+                for (at, mask) in masked(range.len()) {
+                    let at = range.start + at;
+                    let (power, gain) = (Complexes::load(re, im, at).norm_sqr(), Reals::load(gain, at));
+                    // A choice, not a product: the lanes past the end may hold anything.
+                    let used = |lane: usize| mask.0[lane] * gain.0[lane] > f32::MIN_POSITIVE;
+                    let energy =
+                        Reals::from_fn(|lane| if used(lane) { power.0[lane] / gain.0[lane] } else { 0.0 });
+                    let gain = Reals::from_fn(|lane| if used(lane) { gain.0[lane] } else { 0.0 });
+                    sums = [sums[0] + gain, sums[1] + gain * gain, sums[2] + energy];
+                }
+                let [gain, gain_squared, energy] = sums.map(Reals::sum);
+                Moments { count: range.len() as f32, gain, gain_squared, energy }
+            },
+        )
     }
 
     /// Appends the symbols of `run`, on whose blocks the channel at `moment` has been estimated.

@@ -5,7 +5,7 @@ use crate::{Bandwidth, C32, CyclicPrefix};
 /// The most receive antennas.
 pub(crate) const MAX_ANTENNAS: usize = 2;
 /// The subcarriers of the widest cell, and room for a vector that starts at the last one.
-pub(crate) const ROW: usize = Bandwidth::Mhz20.subcarriers() + 16;
+const ROW: usize = Bandwidth::Mhz20.subcarriers() + 16;
 const SYMBOLS: usize = CyclicPrefix::Normal.symbols();
 
 /// One value for each subcarrier, with the real and imaginary parts apart so that loops vectorise.

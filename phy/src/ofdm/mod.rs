@@ -6,7 +6,7 @@ mod modulator;
 
 pub use demodulator::{Correction, Demodulator};
 pub use grid::Grid;
-pub(crate) use grid::{MAX_ANTENNAS, ROW, Row};
+pub(crate) use grid::{MAX_ANTENNAS, Row};
 pub(crate) use modulator::Modulator;
 
 #[cfg(test)]

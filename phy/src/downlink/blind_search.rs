@@ -1,0 +1,167 @@
+//! The blind search of the PDCCH (TS 36.213 9.1.1, YD/T 2741 7.5.1).
+//!
+//! The candidates of all watched RNTIs are merged, and those on empty elements dropped. Each of the rest
+//! is decoded once for each DCI size, and its CRC then names its RNTI.
+
+use std::f32::consts::LN_2;
+
+use super::diversity::Equalizer;
+use super::pdcch::{CRC_BITS, Cces, MAX_CCES, SoftCces, rnti_of};
+use super::{Aggregation, Candidate, Dci, DciFormat, Pdcch, Role, SearchSpace, Target};
+use crate::coding::Viterbi;
+use crate::isa::Isa;
+
+/// Format 0 comes with format 1A.
+const FORMATS: [DciFormat; 3] = [DciFormat::F1A, DciFormat::F1C, DciFormat::F1];
+/// So many targets' spaces cover the control region anyway.
+const MANY_TARGETS: usize = 48;
+const BATCH: usize = 128;
+
+/// The margins, in natural units, that a DCI needs. A margin is the [`Cces::evidence`] less the
+/// information in the payload, so that a false DCI with margin m comes at most once in exp(m) candidates.
+/// The 16-bit CRC alone is worth 11.
+const MARGIN_TO_TRY: f32 = 5.0;
+const MARGIN_TO_TRUST: f32 = 12.0;
+/// An hour has about exp(18) candidates of a group, and SPS validation fixes 8 more bits.
+const MARGIN_TO_TRUST_SPS: f32 = 20.0;
+/// The bits that an SPS release leaves open: the allocation type, the power command and the DAI.
+const RELEASE_FREE_BITS: usize = 5;
+
+/// A DCI that passed its CRC.
+#[derive(Clone, Copy)]
+pub(super) struct Found {
+    pub(super) pdcch: Pdcch,
+    pub(super) target: Target,
+    margin: f32,
+}
+
+impl Found {
+    /// Whether it can be believed without a transport block that passes its own CRC.
+    pub(super) fn is_trusted(&self) -> bool {
+        let sps = matches!(self.target.role, Role::GroupSps { .. });
+        self.margin >= if sps { MARGIN_TO_TRUST_SPS } else { MARGIN_TO_TRUST }
+    }
+}
+
+/// A set of candidates: for each level, bit n stands for the one that starts at element n.
+#[derive(Clone, Copy, Default)]
+struct Candidates([u128; 4]);
+
+impl Candidates {
+    fn add(&mut self, space: SearchSpace, cces: Cces<'_>) {
+        for (starts, level) in self.0.iter_mut().zip(Aggregation::ALL) {
+            space
+                .candidates(level, cces.subframe, cces.regs.len())
+                .for_each(|candidate| *starts |= 1 << candidate.cce);
+        }
+    }
+
+    fn all(cces: usize) -> Self {
+        Self(
+            Aggregation::ALL
+                .map(|level| (0..cces / level.cces()).map(|place| 1 << (place * level.cces())).sum()),
+        )
+    }
+
+    /// Those in which any of `targets` may get a DCI of `format`.
+    fn of(targets: &[Target], format: DciFormat, cces: Cces<'_>) -> Self {
+        let spaces = || targets.iter().flat_map(|target| target.spaces(format));
+        let specific = || spaces().filter(|&space| space != SearchSpace::Common);
+        if specific().nth(MANY_TARGETS).is_some() {
+            return Self::all(cces.regs.len());
+        }
+        let mut candidates = Self::default();
+        let common = spaces().find(|&space| space == SearchSpace::Common);
+        specific().chain(common).for_each(|space| candidates.add(space, cces));
+        candidates
+    }
+
+    fn cces(self) -> u128 {
+        // The candidates of a level do not overlap, so a product spreads each start over its elements.
+        let spread = |(starts, level): (u128, Aggregation)| starts.wrapping_mul((1 << level.cces()) - 1);
+        self.0.into_iter().zip(Aggregation::ALL).map(spread).fold(0, |all, cces| all | cces)
+    }
+
+    fn iter(self) -> impl Iterator<Item = Candidate> {
+        self.0.into_iter().zip(Aggregation::ALL).flat_map(|(mut starts, level)| {
+            std::iter::from_fn(move || {
+                let cce = (starts != 0).then(|| starts.trailing_zeros() as u8)?;
+                starts &= starts - 1;
+                Some(Candidate { level, cce })
+            })
+        })
+    }
+}
+
+pub(super) struct BlindSearch {
+    pub(super) soft: SoftCces,
+    viterbi: Viterbi,
+    candidates: Vec<Candidate>,
+    /// The best first.
+    pub(super) found: Vec<Found>,
+}
+
+impl BlindSearch {
+    pub(super) fn new(isa: Isa) -> Self {
+        Self {
+            soft: SoftCces::new(),
+            viterbi: Viterbi::new(isa),
+            candidates: Vec::with_capacity(2 * MAX_CCES),
+            found: Vec::with_capacity(MAX_CCES),
+        }
+    }
+
+    /// Adds the DCIs for `targets` to `found`, from a control region that `equalizer` holds and `soft` has demapped.
+    pub(super) fn search(&mut self, cces: Cces<'_>, targets: &[Target], equalizer: &Equalizer) {
+        let wanted = FORMATS.map(|format| Candidates::of(targets, format, cces));
+        let occupied = self.soft.sort(cces, wanted.iter().fold(0, |all, wanted| all | wanted.cces()));
+        for (format, wanted) in FORMATS.into_iter().zip(wanted) {
+            let size = format.size(cces.cell);
+            self.candidates.clear();
+            self.candidates.extend(wanted.iter().filter(|candidate| candidate.mask() & !occupied == 0));
+            for batch in self.candidates.chunks(BATCH) {
+                let soft = batch.iter().map(|&candidate| self.soft.candidate(candidate));
+                for (&candidate, decoded) in batch.iter().zip(self.viterbi.decode(size + CRC_BITS, soft)) {
+                    let Some((target, dci)) = addressee(decoded.bits, format, size, candidate, cces, targets)
+                    else {
+                        continue;
+                    };
+                    let free_bits = if dci == Dci::SpsRelease { RELEASE_FREE_BITS } else { size };
+                    let margin =
+                        cces.evidence(decoded.bits, size, candidate, equalizer) - free_bits as f32 * LN_2;
+                    keep(
+                        &mut self.found,
+                        Found { pdcch: Pdcch { rnti: target.rnti, dci, candidate }, target, margin },
+                    );
+                }
+            }
+        }
+        self.found.sort_unstable_by(|a, b| b.margin.total_cmp(&a.margin));
+    }
+}
+
+/// The target for which `block` is a valid DCI in a valid place.
+fn addressee(
+    block: u128,
+    format: DciFormat,
+    size: usize,
+    candidate: Candidate,
+    cces: Cces<'_>,
+    targets: &[Target],
+) -> Option<(Target, Dci)> {
+    let rnti = rnti_of(block, size);
+    targets.iter().filter(|target| target.rnti == rnti).find_map(|target| {
+        target.spaces(format).find(|space| space.contains(candidate, cces.subframe, cces.regs.len()))?;
+        Some((*target, Dci::parse((block >> CRC_BITS) as u64, format, target.role, cces.cell)?))
+    })
+}
+
+/// Adds `new` unless it is too doubtful, or the same DCI was read better: a PDCCH often decodes at a lower level too.
+fn keep(found: &mut Vec<Found>, new: Found) {
+    let room = found.len() < found.capacity();
+    match found.iter_mut().find(|old| (old.pdcch.rnti, old.pdcch.dci) == (new.pdcch.rnti, new.pdcch.dci)) {
+        Some(old) if old.margin < new.margin => *old = new,
+        None if room && new.margin >= MARGIN_TO_TRY => found.push(new),
+        _ => {}
+    }
+}

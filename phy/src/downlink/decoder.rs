@@ -1,0 +1,263 @@
+//! A subframe's grid to the DCIs and transport blocks that a terminal watches for (TS 36.213 7.1, 9.1,
+//! YD/T 2741 7.1, 9.5).
+
+use super::blind_search::{BlindSearch, Found};
+use super::combining::{Combining, MAX_BLOCK_BYTES, Repeat};
+use super::diversity::{Equalizer, Scheme};
+use super::estimate::{Estimator, Moment};
+use super::indicators::{receive_cfi, receive_phich};
+use super::pdcch::Cces;
+use super::pdsch::{DataRegion, PdschDemodulator};
+use super::reg_map::{RegMap, Shape, has_short_phich, symbol_run};
+use super::{
+    BlockSet, Configured, Dci, Grant, Outcome, Received, Role, Watch, control_symbols, phich_factor,
+};
+use crate::coding::{SoftBuffer, TransportDecoder};
+use crate::isa::Isa;
+use crate::ofdm::Grid;
+use crate::{C32, Cell, Rnti, Tti};
+
+/// The downlink receiver from the resource grid on. It learns the channel's statistics from the
+/// subframes that it is given, so give it those of one cell, in order; there may be gaps.
+pub struct Decoder {
+    cell: Option<Cell>,
+    reg_map: RegMap,
+    search: BlindSearch,
+    combining: Combining,
+    blocks: BlockReader,
+}
+
+/// What reading a PDSCH takes; the control channels borrow the first two.
+struct BlockReader {
+    estimator: Estimator,
+    equalizer: Equalizer,
+    demodulator: PdschDemodulator,
+    transport: TransportDecoder,
+    data: Vec<u8>,
+}
+
+/// The subframe at hand.
+#[derive(Clone, Copy)]
+struct Subframe<'a> {
+    tti: Tti,
+    grid: &'a Grid,
+    watch: &'a Watch,
+    region: DataRegion<'a>,
+}
+
+impl Default for Decoder {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Decoder {
+    /// A decoder for any cell.
+    pub fn new() -> Self {
+        let isa = Isa::detect();
+        Self {
+            cell: None,
+            reg_map: RegMap::new(),
+            search: BlindSearch::new(isa),
+            combining: Combining::new(),
+            blocks: BlockReader {
+                estimator: Estimator::new(),
+                equalizer: Equalizer::new(),
+                demodulator: PdschDemodulator::new(),
+                transport: TransportDecoder::new(isa),
+                data: vec![0; MAX_BLOCK_BYTES],
+            },
+        }
+    }
+
+    /// Fills `received` with what `watch` asks for of subframe `tti`. It stays empty if the watch is,
+    /// if the subframe is not known to be downlink, or if `grid` is silent or narrower than the cell.
+    pub fn decode(&mut self, tti: Tti, grid: &Grid, watch: &Watch, received: &mut Received) {
+        received.clear();
+        let Some(cell) = watch.cell.as_ref().filter(|_| !watch.is_empty()) else { return };
+        if self.cell.replace(*cell) != Some(*cell) {
+            self.combining.flush();
+        }
+        let subframe = tti.subframe();
+        let downlink = cell.downlink_symbols(subframe);
+        let symbols = grid.symbols().min(if watch.mbsfn { downlink.min(2) } else { downlink });
+        if symbols == 0
+            || (grid.bandwidth(), grid.cp()) != (cell.bandwidth, cell.cp)
+            || !self.blocks.estimator.observe(grid, cell.pci, Some(cell.ports), tti, symbols)
+        {
+            return;
+        }
+        let cfi = self.read_control(cell, subframe, grid, symbols, watch);
+        received.cfi = Some(cfi);
+
+        let BlockReader { estimator, equalizer, .. } = &mut self.blocks;
+        let short = has_short_phich(cell, subframe, watch.mbsfn);
+        let answers = watch
+            .phich
+            .iter()
+            .map(|&index| receive_phich(cell, subframe, short, index, (grid, estimator), equalizer));
+        received.phich.extend(answers.flatten());
+
+        let at_hand =
+            Subframe { tti, grid, watch, region: DataRegion { cell, subframe, cfi, p_b: watch.p_b } };
+        self.read_data(at_hand, symbols == downlink && cell.carries_pdsch(subframe), received);
+    }
+
+    /// Finds the CFI, and leaves the DCIs in the search.
+    fn read_control(
+        &mut self,
+        cell: &Cell,
+        subframe: u8,
+        grid: &Grid,
+        available: usize,
+        watch: &Watch,
+    ) -> u8 {
+        let BlockReader { estimator, equalizer, .. } = &mut self.blocks;
+        let scheme = Scheme::of(cell.ports);
+        self.search.found.clear();
+        estimator.estimate_control();
+        equalizer.clear();
+        equalizer.push(grid, estimator, Moment::CONTROL, scheme, &symbol_run(cell, 0));
+        let cfi = receive_cfi(cell, subframe, watch.mbsfn, equalizer);
+        let symbols = control_symbols(cell, cfi);
+        if symbols > available || watch.targets.is_empty() {
+            return cfi;
+        }
+        (1..symbols).for_each(|symbol| {
+            equalizer.push(grid, estimator, Moment::CONTROL, scheme, &symbol_run(cell, symbol))
+        });
+        self.search.soft.demap(equalizer, scheme.control_amplitude());
+
+        // SIB1 names the TDD pattern, and the pattern the size of the PHICH: until then, try each size.
+        let factors = phich_factor(cell, subframe).map_or(0..=2, |factor| factor..=factor);
+        for phich_factor in factors {
+            let shape =
+                Shape { symbols, phich_factor, short_phich: has_short_phich(cell, subframe, watch.mbsfn) };
+            self.search.search(
+                Cces { cell, subframe, regs: self.reg_map.cces(cell, shape) },
+                &watch.targets,
+                equalizer,
+            );
+        }
+        cfi
+    }
+
+    /// Reports the DCIs found, with their blocks, and then the configured assignments.
+    fn read_data(&mut self, subframe: Subframe<'_>, has_data: bool, received: &mut Received) {
+        let bandwidth = subframe.region.cell.bandwidth;
+        let mut taken = BlockSet::default();
+        for index in 0..self.search.found.len() {
+            let found = self.search.found[index];
+            let Some(allocation) = found.pdcch.dci.allocation() else {
+                received.pdcch.extend(found.is_trusted().then_some(found.pdcch));
+                continue;
+            };
+            // Of two DCIs for the same blocks, the less certain one is false.
+            let blocks = allocation.blocks(bandwidth)[0];
+            if !has_data || !(blocks & taken).is_empty() {
+                continue;
+            }
+            let read = self.read_assigned(subframe, found, &mut received.constellation);
+            if found.is_trusted() || matches!(read, Some((_, Outcome::Decoded(_)))) {
+                taken |= blocks;
+                received.pdcch.push(found.pdcch);
+                if let Some((grant, outcome)) = read {
+                    received.add_block(found.pdcch.rnti, grant, Some(found.pdcch), outcome);
+                }
+            }
+        }
+        for &Configured { rnti, grant, p_a } in subframe.watch.configured.iter().filter(|_| has_data) {
+            let blocks = grant.allocation.blocks(bandwidth)[0];
+            let replaced =
+                !(blocks & taken).is_empty() || received.pdcch.iter().any(|pdcch| pdcch.rnti == rnti);
+            if !replaced && grant.bytes <= MAX_BLOCK_BYTES {
+                let decoded =
+                    self.blocks.read(subframe, rnti, &grant, p_a, None, &mut received.constellation);
+                received.add_block(rnti, grant, None, self.blocks.outcome(decoded, &grant));
+            }
+        }
+    }
+
+    /// Reads the block that `found` announces, with the soft combining that its RNTI calls for.
+    fn read_assigned(
+        &mut self,
+        subframe: Subframe<'_>,
+        found: Found,
+        points: &mut Vec<C32>,
+    ) -> Option<(Grant, Outcome<&[u8]>)> {
+        let (Found { pdcch, target, .. }, DataRegion { cell, subframe: number, .. }) =
+            (found, subframe.region);
+        let mut read = |grant: &Grant, earlier: Option<&mut SoftBuffer>| {
+            self.blocks.read(subframe, target.rnti, grant, target.p_a, earlier, points)
+        };
+        let (grant, decoded) = match (target.role, pdcch.dci) {
+            (Role::SystemInformation { window }, dci) => {
+                let Repeat { rv, period, repeats } = self.combining.system_information(subframe.tti, window);
+                let grant = dci.grant(cell, number)?;
+                let grant = if matches!(dci, Dci::Compact { .. }) { grant.with_rv(rv) } else { grant };
+                if repeats.holds.replace(period) != Some(period) {
+                    repeats.buffer.clear();
+                }
+                // Alone first: a window may hold different segments of a warning.
+                let decoded = read(&grant, None) || read(&grant, Some(&mut repeats.buffer));
+                repeats.holds.take_if(|_| decoded);
+                (grant, decoded)
+            }
+            (Role::Unicast { single_port }, Dci::Downlink(assignment)) => {
+                // A doubtful DCI must prove itself before it may disturb a HARQ process.
+                if !found.is_trusted()
+                    && !read(&Grant { single_port, ..pdcch.dci.grant(cell, number)? }, None)
+                {
+                    return None;
+                }
+                let (grant, process) = self.combining.harq(
+                    (target.rnti, subframe.watch.harq_epoch),
+                    cell,
+                    number,
+                    assignment,
+                )?;
+                let grant = Grant { single_port, ..grant };
+                if process.delivered {
+                    return Some((grant, Outcome::Duplicate));
+                }
+                process.delivered = read(&grant, Some(&mut process.buffer));
+                (grant, process.delivered)
+            }
+            (_, dci) => {
+                let grant = dci.grant(cell, number)?;
+                (grant, read(&grant, None))
+            }
+        };
+        Some((grant, self.blocks.outcome(decoded, &grant)))
+    }
+}
+
+impl BlockReader {
+    /// Whether a PDSCH passes its CRC, combined with what is in `earlier`.
+    fn read(
+        &mut self,
+        Subframe { grid, watch, region, .. }: Subframe<'_>,
+        rnti: Rnti,
+        grant: &Grant,
+        p_a: f32,
+        earlier: Option<&mut SoftBuffer>,
+        points: &mut Vec<C32>,
+    ) -> bool {
+        self.demodulator.equalize(region, grant, (grid, &mut self.estimator), &mut self.equalizer);
+        let soft = self.demodulator.demap(region, rnti, grant, p_a, &self.equalizer);
+        // Without information the decoder would give the all-zero block, whose CRC is valid.
+        let decoded = soft.iter().any(|&llr| llr != 0)
+            && self
+                .transport
+                .decode(soft, region.rate_matching(grant), earlier, &mut self.data[..grant.bytes])
+                .crc_ok;
+        if watch.constellation {
+            self.demodulator.constellation(&self.equalizer, points);
+        }
+        decoded
+    }
+
+    fn outcome(&self, decoded: bool, grant: &Grant) -> Outcome<&[u8]> {
+        if decoded { Outcome::Decoded(&self.data[..grant.bytes]) } else { Outcome::Failed }
+    }
+}

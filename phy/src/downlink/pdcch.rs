@@ -1,0 +1,190 @@
+//! The physical downlink control channel: sending one DCI, and the soft bits and evidence that a
+//! blind search works from (TS 36.211 6.8, TS 36.212 5.3.3).
+
+use std::f32::consts::{LN_2, SQRT_2};
+
+use super::diversity::{Elements, Equalizer, Scheme};
+use super::reg_map::{MAX_REGS, Reg};
+use super::region::CCE_REGS;
+use super::{Aggregation, Candidate};
+use crate::coding::{Crc, Gold, LLR_SCALE, Llr, convolutional_encode};
+use crate::isa::vectorised;
+use crate::modulation::Modulation;
+use crate::{C32, Cell, Rnti};
+
+pub(super) const CRC_BITS: usize = 16;
+const REG_BITS: usize = 8;
+const CCE_BITS: usize = CCE_REGS * REG_BITS;
+const MAX_BITS: usize = Aggregation::Eight.cces() * CCE_BITS;
+/// Sets of control channel elements are the bits of a `u128`.
+pub(super) const MAX_CCES: usize = 128;
+
+fn scrambling(cell: &Cell, subframe: u8, first_cce: usize) -> Gold {
+    let mut gold = Gold::new((u32::from(subframe) << 9) + u32::from(cell.pci.get()));
+    gold.skip(first_cce * CCE_BITS);
+    gold
+}
+
+/// The RNTI with which `block`, a payload of `size` bits and its masked CRC, is valid.
+pub(super) fn rnti_of(block: u128, size: usize) -> Rnti {
+    Rnti(Crc::C16.of_word(block >> CRC_BITS, size) as u16 ^ block as u16)
+}
+
+/// `payload` and its CRC under the mask of `rnti`.
+pub(super) fn attach_crc(payload: u64, size: usize, rnti: Rnti) -> u128 {
+    let block = u128::from(payload) << CRC_BITS;
+    block | u128::from(rnti_of(block, size).0 ^ rnti.0)
+}
+
+fn scrambled_bits(
+    cell: &Cell,
+    subframe: u8,
+    block: u128,
+    size: usize,
+    candidate: Candidate,
+) -> [u8; MAX_BITS] {
+    let (mut bits, count) = ([0; MAX_BITS], candidate.level.cces() * CCE_BITS);
+    convolutional_encode(block, size + CRC_BITS, &mut bits[..count]);
+    scrambling(cell, subframe, candidate.cce.into()).scramble(&mut bits[..count]);
+    bits
+}
+
+/// The control channel elements of one subframe.
+#[derive(Clone, Copy)]
+pub(super) struct Cces<'a> {
+    pub(super) cell: &'a Cell,
+    pub(super) subframe: u8,
+    pub(super) regs: &'a [[Reg; CCE_REGS]],
+}
+
+impl Cces<'_> {
+    fn regs_of(&self, candidate: Candidate) -> &[Reg] {
+        self.regs[candidate.cce.into()..][..candidate.level.cces()].as_flattened()
+    }
+
+    /// Adds a PDCCH, whose `block` is a payload of `size` bits and its CRC.
+    pub(super) fn transmit(&self, block: u128, size: usize, candidate: Candidate, elements: &mut Elements) {
+        let scheme = Scheme::of(self.cell.ports);
+        let bits = scrambled_bits(self.cell, self.subframe, block, size, candidate);
+        let mut symbols = [C32::ZERO; MAX_BITS / 2];
+        Modulation::Qpsk.map(
+            &bits[..candidate.level.cces() * CCE_BITS],
+            scheme.control_amplitude(),
+            &mut symbols,
+        );
+        for (reg, symbols) in self.regs_of(candidate).iter().zip(symbols.chunks(4)) {
+            elements.add(scheme, &reg.run(self.cell), 0, symbols);
+        }
+    }
+
+    /// The log of the odds that `candidate` holds the code word of `block`, against the likelier of
+    /// silence and random QPSK symbols, which is what other PDCCHs look like. By chance it exceeds
+    /// t with a probability under exp(-t) for any one code word.
+    pub(super) fn evidence(
+        &self,
+        block: u128,
+        size: usize,
+        candidate: Candidate,
+        equalizer: &Equalizer,
+    ) -> f32 {
+        let bits = scrambled_bits(self.cell, self.subframe, block, size, candidate);
+        let (mut agreeing, mut total_gain) = ([0.0; MAX_BITS], 0.0);
+        for ((reg, bits), agreeing) in
+            self.regs_of(candidate).iter().zip(bits.chunks(8)).zip(agreeing.chunks_mut(8))
+        {
+            let symbols = equalizer.symbols(4 * reg.index()..4 * reg.index() + 4);
+            for (i, (agreeing, &bit)) in agreeing.iter_mut().zip(bits).enumerate() {
+                *agreeing = [symbols.re, symbols.im][i % 2][i / 2] * (1.0 - 2.0 * f32::from(bit));
+            }
+            total_gain += symbols.gain.iter().sum::<f32>();
+        }
+        let agreeing = &agreeing[..candidate.level.cces() * CCE_BITS];
+        // The cell may give each PDCCH its own power: take the amplitude that fits best.
+        let amplitude = agreeing.iter().sum::<f32>().max(0.0) / (SQRT_2 * total_gain);
+        let against_silence = amplitude * amplitude * total_gain;
+        // ln(2 / (1 + exp(-llr))), with the curve near zero as a parabola that is within 0.07 of it.
+        let against_symbols = agreeing.iter().map(|&soft| {
+            let llr = 2.0 * SQRT_2 * amplitude * soft;
+            LN_2 + llr.min(0.0) - LN_2 * (1.0 - llr.abs() / 3.4).max(0.0).powi(2)
+        });
+        let evidence = against_symbols.sum::<f32>().min(against_silence);
+        if evidence.is_finite() && amplitude.is_finite() { evidence } else { 0.0 }
+    }
+}
+
+/// Sums over resource elements from which their power follows.
+#[derive(Clone, Copy, Default)]
+struct Energy {
+    /// The power at the matched filter's output, less the noise.
+    excess: f32,
+    /// What a PDCCH of unit amplitude would make of `excess`. For noise alone it is also its variance.
+    full: f32,
+}
+
+/// The soft bits of a control region.
+pub(super) struct SoftCces {
+    by_reg: Vec<[Llr; REG_BITS]>,
+    energy: Vec<Energy>,
+    by_cce: Vec<Llr>,
+}
+
+impl SoftCces {
+    pub(super) fn new() -> Self {
+        Self {
+            by_reg: vec![[0; REG_BITS]; MAX_REGS],
+            energy: vec![Energy::default(); MAX_REGS],
+            by_cce: vec![0; MAX_CCES * CCE_BITS],
+        }
+    }
+
+    /// Demaps the control region that `equalizer` holds.
+    pub(super) fn demap(&mut self, equalizer: &Equalizer, amplitude: f32) {
+        /// Where the usual scale would saturate or lose the soft bits, their mean is held within these.
+        const MEAN_MAGNITUDE: [f32; 2] = [10.0, 32.0];
+        let symbols = equalizer.symbols(0..equalizer.len());
+        let mean_llr = 2.0 * amplitude * amplitude * equalizer.moments(0..equalizer.len()).mean_gain();
+        let scale = (LLR_SCALE * mean_llr).clamp(MEAN_MAGNITUDE[0], MEAN_MAGNITUDE[1]) / mean_llr;
+        Modulation::Qpsk.demap(symbols, amplitude, scale, self.by_reg.as_flattened_mut());
+        let [re, im, gain] = [symbols.re, symbols.im, symbols.gain].map(|values| values.as_chunks::<4>().0);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (energy, ((re, im), gain)) in self.energy.iter_mut().zip(re.iter().zip(im).zip(gain)) {
+                    let excess = |i: usize| re[i] * re[i] + im[i] * im[i] - gain[i];
+                    let full = |i: usize| gain[i] * gain[i];
+                    *energy = Energy {
+                        excess: (excess(0) + excess(1)) + (excess(2) + excess(3)),
+                        full: (full(0) + full(1)) + (full(2) + full(3)),
+                    };
+                }
+            },
+        );
+    }
+
+    /// Sorts and descrambles the `wanted` elements, and returns those that are not plainly empty.
+    pub(super) fn sort(&mut self, cces: Cces<'_>, wanted: u128) -> u128 {
+        /// An element is empty if its power is surely below this share of the usual.
+        const WEAKEST: f32 = 0.08;
+        let amplitude = Scheme::of(cces.cell.ports).control_amplitude();
+        let mut occupied = 0;
+        for (cce, regs) in cces.regs.iter().enumerate().filter(|(cce, _)| wanted >> cce & 1 == 1) {
+            let (mut excess, mut full) = (0.0, 0.0);
+            for (reg, soft) in regs.iter().zip(self.by_cce[cce * CCE_BITS..].as_chunks_mut().0) {
+                *soft = self.by_reg[reg.index()];
+                excess += self.energy[reg.index()].excess;
+                full += self.energy[reg.index()].full;
+            }
+            // Noise alone is allowed for by its deviation; a strong PDCCH is sure to exceed the rest.
+            let weakest = WEAKEST * amplitude * amplitude * full;
+            let usual = 0.4 * amplitude * amplitude * full - 4.0 * f32::sqrt(full);
+            occupied |= u128::from(excess > weakest.min(usual)) << cce;
+        }
+        let count = (u128::BITS - occupied.leading_zeros()) as usize;
+        scrambling(cces.cell, cces.subframe, 0).descramble(&mut self.by_cce[..count * CCE_BITS]);
+        occupied
+    }
+
+    pub(super) fn candidate(&self, candidate: Candidate) -> &[Llr] {
+        &self.by_cce[usize::from(candidate.cce) * CCE_BITS..][..candidate.level.cces() * CCE_BITS]
+    }
+}

@@ -1,0 +1,195 @@
+//! The physical downlink shared channel, both ways (TS 36.211 6.3, 6.4, TS 36.213 5.2).
+
+use std::ops::Range;
+
+use super::diversity::{Elements, Equalizer, MAX_ELEMENTS, Moments, Scheme};
+use super::estimate::Estimator;
+use super::layout::{Holes, Run, pdsch_runs};
+use super::received::MAX_POINTS;
+use super::{Grant, Pdsch};
+use crate::coding::{Gold, LLR_SCALE, Llr, RateMatching, TransportEncoder};
+use crate::isa::Isa;
+use crate::modulation::Modulation;
+use crate::ofdm::Grid;
+use crate::{C32, Cell, CyclicPrefix, Ports, Rnti};
+
+const MAX_BITS: usize = MAX_ELEMENTS * Modulation::Qam64.bits();
+
+/// What all the PDSCHs of a subframe share.
+#[derive(Clone, Copy)]
+pub(super) struct DataRegion<'a> {
+    pub(super) cell: &'a Cell,
+    pub(super) subframe: u8,
+    pub(super) cfi: u8,
+    pub(super) p_b: Option<u8>,
+}
+
+impl DataRegion<'_> {
+    fn runs(&self, grant: &Grant) -> impl Iterator<Item = Run> {
+        pdsch_runs(self.cell, self.subframe, self.cfi, grant.allocation.blocks(self.cell.bandwidth))
+    }
+
+    fn scheme(&self, grant: &Grant) -> Scheme {
+        if grant.single_port { Scheme::Single } else { Scheme::of(self.cell.ports) }
+    }
+
+    pub(super) fn rate_matching(&self, grant: &Grant) -> RateMatching {
+        let layers = if self.scheme(grant) == Scheme::Single { 1 } else { 2 };
+        RateMatching::new(grant.modulation.bits(), grant.rv).with_layers(layers)
+    }
+
+    fn scrambling(&self, rnti: Rnti) -> Gold {
+        Gold::new(
+            (u32::from(rnti.0) << 14) + (u32::from(self.subframe) << 9) + u32::from(self.cell.pci.get()),
+        )
+    }
+
+    /// The energy of an element at one port, over that of a reference signal, in symbols without them.
+    fn rho_a(&self, grant: &Grant, p_a: f32) -> f32 {
+        10f32.powf(p_a / 10.0) * if self.scheme(grant) == Scheme::Alternating { 2.0 } else { 1.0 }
+    }
+
+    /// The same in symbols with reference signals, over that (table 5.2-1).
+    fn rho_b_over_rho_a(&self) -> f32 {
+        let fifths = self.p_b.map(|p_b| 5.0 - f32::from(p_b.min(3)));
+        fifths.map_or(1.0, |fifths| fifths / if self.cell.ports == Ports::One { 5.0 } else { 4.0 })
+    }
+}
+
+pub(super) struct PdschEncoder {
+    encoder: TransportEncoder,
+    bits: Vec<u8>,
+    symbols: Vec<C32>,
+}
+
+impl PdschEncoder {
+    pub(super) fn new(cell: &Cell) -> Self {
+        let symbols = vec![C32::ZERO; cell.bandwidth.subcarriers()];
+        Self { encoder: TransportEncoder::new(Isa::detect()), bits: vec![0; MAX_BITS], symbols }
+    }
+
+    pub(super) fn transmit(&mut self, region: DataRegion<'_>, pdsch: Pdsch<'_>, elements: &mut Elements) {
+        let (grant, modulation) = (&pdsch.grant, pdsch.grant.modulation);
+        let bits =
+            &mut self.bits[..region.runs(grant).map(|run| run.len()).sum::<usize>() * modulation.bits()];
+        self.encoder.encode(pdsch.data, region.rate_matching(grant), bits);
+        region.scrambling(pdsch.rnti).scramble(bits);
+        let rho_a = region.rho_a(grant, pdsch.p_a);
+        let amplitudes = [rho_a, rho_a * region.rho_b_over_rho_a()].map(f32::sqrt);
+        let mut first = 0;
+        for run in region.runs(grant) {
+            let symbols = &mut self.symbols[..run.len()];
+            modulation.map(
+                &bits[first * modulation.bits()..],
+                amplitudes[usize::from(run.holes != Holes::None)],
+                symbols,
+            );
+            elements.add(region.scheme(grant), &run, first, symbols);
+            first += symbols.len();
+        }
+    }
+}
+
+/// Adjacent symbols of a PDSCH that have the same power.
+struct Stretch {
+    symbols: Range<usize>,
+    /// 0 for rho_A, 1 for rho_B.
+    kind: usize,
+}
+
+pub(super) struct PdschDemodulator {
+    stretches: Vec<Stretch>,
+    amplitudes: [f32; 2],
+    soft: Vec<Llr>,
+}
+
+impl PdschDemodulator {
+    pub(super) fn new() -> Self {
+        let stretches = Vec::with_capacity(CyclicPrefix::Normal.symbols());
+        Self { stretches, amplitudes: [1.0; 2], soft: vec![0; MAX_BITS] }
+    }
+
+    /// Leaves the symbols of a PDSCH in `equalizer`.
+    pub(super) fn equalize(
+        &mut self,
+        region: DataRegion<'_>,
+        grant: &Grant,
+        (grid, estimator): (&Grid, &mut Estimator),
+        equalizer: &mut Equalizer,
+    ) {
+        let [first_slot, second_slot] = grant.allocation.blocks(region.cell.bandwidth);
+        estimator.estimate(first_slot | second_slot);
+        equalizer.clear();
+        self.stretches.clear();
+        for run in region.runs(grant) {
+            let (start, kind) = (equalizer.len(), usize::from(run.holes != Holes::None));
+            equalizer.push(grid, estimator, estimator.moment(run.symbol), region.scheme(grant), &run);
+            match self.stretches.last_mut() {
+                Some(last) if last.kind == kind => last.symbols.end = equalizer.len(),
+                _ => self.stretches.push(Stretch { symbols: start..equalizer.len(), kind }),
+            }
+        }
+    }
+
+    /// The descrambled soft bits of the PDSCH just equalised.
+    pub(super) fn demap(
+        &mut self,
+        region: DataRegion<'_>,
+        rnti: Rnti,
+        grant: &Grant,
+        p_a: f32,
+        equalizer: &Equalizer,
+    ) -> &[Llr] {
+        /// In a strong signal the scale is lowered so that the weakest bits average no more than this,
+        /// since saturated soft bits would hide the fades.
+        const MOST_MAGNITUDE: f32 = 24.0;
+        let mut moments = [Moments::default(); 2];
+        self.stretches
+            .iter()
+            .for_each(|stretch| moments[stretch.kind] += equalizer.moments(stretch.symbols.clone()));
+        let modulation = grant.modulation;
+        let rho_a = settle_power(region.rho_a(grant, p_a), moments[0], modulation);
+        let rho_b = settle_power(rho_a * region.rho_b_over_rho_a(), moments[1], modulation);
+        self.amplitudes = [rho_a, rho_b].map(f32::sqrt);
+
+        let mean_llr = 4.0 * rho_a * modulation.unit().powi(2) * moments[0].mean_gain();
+        let scale = LLR_SCALE.min(MOST_MAGNITUDE / mean_llr);
+        let soft = &mut self.soft[..equalizer.len() * modulation.bits()];
+        for Stretch { symbols, kind } in &self.stretches {
+            let soft = &mut soft[symbols.start * modulation.bits()..];
+            modulation.demap(equalizer.symbols(symbols.clone()), self.amplitudes[*kind], scale, soft);
+        }
+        region.scrambling(rnti).descramble(soft);
+        soft
+    }
+
+    /// Appends an even sample of the points of the PDSCH just demapped, as far as there is room.
+    pub(super) fn constellation(&self, equalizer: &Equalizer, points: &mut Vec<C32>) {
+        let step = equalizer.len().div_ceil(MAX_POINTS).max(1);
+        let all = self.stretches.iter().flat_map(|stretch| {
+            let (symbols, amplitude) =
+                (equalizer.symbols(stretch.symbols.clone()), self.amplitudes[stretch.kind]);
+            (0..symbols.gain.len())
+                .step_by(step)
+                .map(move |i| C32::new(symbols.re[i], symbols.im[i]) / (amplitude * symbols.gain[i]))
+        });
+        points.extend(all.filter(|point| point.is_finite()).take(MAX_POINTS.saturating_sub(points.len())));
+    }
+}
+
+/// The `signalled` power of some symbols, unless their measured power proves it wrong.
+fn settle_power(signalled: f32, moments: Moments, modulation: Modulation) -> f32 {
+    const DEVIATIONS: f32 = 3.0;
+    /// What an error in the channel estimate may add.
+    const TOLERANCE: f32 = 0.05;
+    /// The powers that a cell can signal lie well within these.
+    const LIMITS: [f32; 2] = [0.05, 8.0];
+    let Moments { count, gain, gain_squared, energy } = moments;
+    // The variance of the energy of a point.
+    let spread = if modulation == Modulation::Qpsk { 0.0 } else { 0.38 };
+    let measured = (energy - count) / gain;
+    let deviation =
+        (spread * signalled * signalled * gain_squared + 2.0 * signalled * gain + count).sqrt() / gain;
+    let wrong = (measured - signalled).abs() > DEVIATIONS * deviation + TOLERANCE * signalled;
+    if wrong { measured.clamp(LIMITS[0], LIMITS[1]) } else { signalled }
+}

@@ -1,0 +1,139 @@
+//! Which resource-element groups the PCFICH, the PHICH and the PDCCH take
+//! (TS 36.211 6.2.4, 6.7.4, 6.8.5, 6.9.3).
+
+use super::layout::{Holes, Run};
+use super::region::{CCE_REGS, PCFICH_REGS, PHICH_REGS, is_short, phich_units, reg_span};
+use crate::{Bandwidth, Cell, PhichDuration};
+
+/// The groups of four symbols of the widest cell, which no control region reaches.
+pub(super) const MAX_REGS: usize = 4 * 3 * Bandwidth::Mhz20.prb();
+/// The column order of the sub-block interleaver (TS 36.212 table 5.1.4-2).
+const COLUMNS: [usize; 32] = [
+    1, 17, 9, 25, 5, 21, 13, 29, 3, 19, 11, 27, 7, 23, 15, 31, 0, 16, 8, 24, 4, 20, 12, 28, 2, 18, 10, 26, 6,
+    22, 14, 30,
+];
+
+/// A resource-element group, numbered up each symbol in turn.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Reg(u16);
+
+impl Reg {
+    fn new(cell: &Cell, symbol: usize, index: usize) -> Self {
+        Self(((0..symbol).map(|earlier| symbol_regs(cell, earlier)).sum::<usize>() + index) as u16)
+    }
+
+    pub(super) fn index(self) -> usize {
+        self.0.into()
+    }
+
+    /// Its four elements.
+    pub(super) fn run(self, cell: &Cell) -> Run {
+        let (mut symbol, mut index) = (0, self.index());
+        while index >= symbol_regs(cell, symbol) {
+            index -= symbol_regs(cell, symbol);
+            symbol += 1;
+        }
+        let span = reg_span(cell, symbol);
+        Run { subcarriers: index * span..(index + 1) * span, ..symbol_run(cell, symbol) }
+    }
+}
+
+fn symbol_regs(cell: &Cell, symbol: usize) -> usize {
+    cell.bandwidth.subcarriers() / reg_span(cell, symbol)
+}
+
+/// The elements of all groups of `symbol`. Those of a second port are skipped even if there is none.
+pub(super) fn symbol_run(cell: &Cell, symbol: usize) -> Run {
+    let holes =
+        if reg_span(cell, symbol) == 6 { Holes::Third(usize::from(cell.pci.get() % 3)) } else { Holes::None };
+    Run { symbol, subcarriers: 0..cell.bandwidth.subcarriers(), holes }
+}
+
+pub(super) fn pcfich_regs(cell: &Cell) -> [Reg; PCFICH_REGS] {
+    let (pci, prb) = (usize::from(cell.pci.get()), cell.bandwidth.prb());
+    std::array::from_fn(|i| Reg::new(cell, 0, (pci + i * prb / 2) % (2 * prb)))
+}
+
+/// Whether the PHICH has the extended duration in its two-symbol form.
+pub(super) fn has_short_phich(cell: &Cell, subframe: u8, mbsfn: bool) -> bool {
+    cell.phich.duration == PhichDuration::Extended && is_short(cell, subframe, mbsfn)
+}
+
+/// The groups of PHICH mapping unit `unit`.
+pub(super) fn phich_regs(cell: &Cell, short: bool, unit: usize) -> [Reg; PHICH_REGS] {
+    let free = |symbol| symbol_regs(cell, symbol) - if symbol == 0 { PCFICH_REGS } else { 0 };
+    let mut pcfich = pcfich_regs(cell).map(Reg::index);
+    pcfich.sort_unstable();
+    std::array::from_fn(|i| {
+        let symbol = match cell.phich.duration {
+            PhichDuration::Normal => 0,
+            PhichDuration::Extended if short => (unit / 2 + i + 1) % 2,
+            PhichDuration::Extended => i,
+        };
+        let count = free(symbol);
+        let number =
+            (usize::from(cell.pci.get()) * count / free(short.into()) + unit + i * count / 3) % count;
+        let skipped = if symbol == 0 { &pcfich[..] } else { &[] };
+        Reg::new(
+            cell,
+            symbol,
+            skipped.iter().fold(number, |index, &taken| index + usize::from(taken <= index)),
+        )
+    })
+}
+
+/// What decides the PDCCH's places within a cell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Shape {
+    /// Symbols of the control region, 1 to 4.
+    pub(super) symbols: usize,
+    /// m_i, 0 to 2.
+    pub(super) phich_factor: usize,
+    /// See [`has_short_phich`].
+    pub(super) short_phich: bool,
+}
+
+/// The PDCCH's groups for each shape, worked out when first needed.
+pub(super) struct RegMap {
+    orders: Vec<(Option<Cell>, Vec<Reg>)>,
+}
+
+impl RegMap {
+    pub(super) fn new() -> Self {
+        Self { orders: (0..4 * 3 * 2).map(|_| (None, Vec::with_capacity(MAX_REGS))).collect() }
+    }
+
+    /// The groups of control channel element 0, then of element 1, and so on.
+    pub(super) fn cces(&mut self, cell: &Cell, shape: Shape) -> &[[Reg; CCE_REGS]] {
+        let slot = ((shape.symbols - 1) * 3 + shape.phich_factor) * 2 + usize::from(shape.short_phich);
+        let (made_for, order) = &mut self.orders[slot];
+        if made_for.replace(*cell) != Some(*cell) {
+            interleave(cell, shape, order);
+        }
+        order.as_chunks().0
+    }
+}
+
+fn interleave(cell: &Cell, shape: Shape, order: &mut Vec<Reg>) {
+    let mut taken = [false; MAX_REGS];
+    let phich = (0..shape.phich_factor * phich_units(cell))
+        .flat_map(|unit| phich_regs(cell, shape.short_phich, unit));
+    phich.chain(pcfich_regs(cell)).for_each(|reg| taken[reg.index()] = true);
+
+    let (mut free, mut count) = ([Reg::default(); MAX_REGS], 0);
+    for subcarrier in (0..cell.bandwidth.subcarriers()).step_by(2) {
+        for symbol in (0..shape.symbols).filter(|&symbol| subcarrier % reg_span(cell, symbol) == 0) {
+            free[count] = Reg::new(cell, symbol, subcarrier / reg_span(cell, symbol));
+            count += usize::from(!taken[free[count].index()]);
+        }
+    }
+
+    let rows = count.div_ceil(COLUMNS.len());
+    let nulls = rows * COLUMNS.len() - count;
+    let read_out = COLUMNS.iter().flat_map(|column| (0..rows).map(move |row| row * COLUMNS.len() + column));
+    order.clear();
+    order.resize(count, Reg::default());
+    for (position, quadruplet) in read_out.filter_map(|index| index.checked_sub(nulls)).enumerate() {
+        order[quadruplet] = free[(position + count - usize::from(cell.pci.get()) % count) % count];
+    }
+}
