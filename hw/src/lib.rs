@@ -20,6 +20,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+pub mod band;
 mod error;
 mod file;
 mod monitor;
@@ -30,10 +31,10 @@ mod text;
 pub mod units;
 
 pub use error::{Error, Result};
-pub use file::{FileOptions, Format, SigmfWriter, open_file};
+pub use file::{FileOptions, Format, SigmfWriter, open_file, record};
 pub use monitor::{Fault, Monitor};
 pub use num_complex::Complex32;
 pub use outputs::Outputs;
-pub use radio::{Gain, Radio, RadioConfig, Transmit, open_radio};
+pub use radio::{Calibration, Gain, Radio, RadioConfig, Transmit, calibrate, find_radios, open_radio};
 pub use stream::{MAX_CHANNELS, Read, Sink, Source, StreamInfo};
 pub use text::read_text;

@@ -20,17 +20,19 @@ pub enum Fault {
     LateTransmit,
     /// The radio ran out of samples within a burst.
     Underflow,
-    /// Values that were NaN, infinite or absurd, and became zero.
+    /// Samples that were NaN, infinite or absurd, and became zero.
     InvalidSamples,
     /// Values beyond full scale that were limited.
     ClippedSamples,
     /// Samples left out of a recording because its disk was slow or full.
     UnrecordedSamples,
+    /// A recording was ended by a full or failing disk.
+    DiskFull,
     /// The device went away.
     Unplugged,
 }
 
-const FAULTS: [(Fault, &str, &str); 11] = [
+const FAULTS: [(Fault, &str, &str); 12] = [
     (Fault::Overflow, "overflows", "receive overflows: the host did not read in time"),
     (Fault::SilentLoss, "silent_losses", "jumps in the radio's time stamps: samples were dropped"),
     (Fault::LostSamples, "lost_samples", "samples lost in gaps"),
@@ -38,9 +40,10 @@ const FAULTS: [(Fault, &str, &str); 11] = [
     (Fault::Restart, "restarts", "restarts of a stream that had stopped"),
     (Fault::LateTransmit, "late_transmits", "late transmissions: the burst came after its time"),
     (Fault::Underflow, "underflows", "transmit underflows: the radio ran dry within a burst"),
-    (Fault::InvalidSamples, "invalid_samples", "NaN, infinite or absurd values read as zero"),
+    (Fault::InvalidSamples, "invalid_samples", "NaN, infinite or absurd samples read as zero"),
     (Fault::ClippedSamples, "clipped_samples", "values clipped at full scale"),
     (Fault::UnrecordedSamples, "unrecorded_samples", "samples not recorded: the disk was slow or full"),
+    (Fault::DiskFull, "disk_full", "recording stopped: the disk is full or failed"),
     (Fault::Unplugged, "unplugged", "device unplugged or no longer answering"),
 ];
 

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use num_complex::Complex32;
 
@@ -10,6 +11,15 @@ use crate::{Monitor, Result};
 
 /// The most channels that a source gives.
 pub const MAX_CHANNELS: usize = 2;
+
+/// How long a read waits before it gives [`Read::Idle`].
+pub(crate) const IDLE: Duration = Duration::from_millis(100);
+
+/// How many samples the buffers of a read can take.
+pub(crate) fn room(channels: &[&mut [Complex32]]) -> Result<usize> {
+    let shortest = channels.iter().map(|buffer| buffer.len()).min();
+    shortest.filter(|&room| room > 0).ok_or_else(|| usage!("a read needs a buffer with room for a sample"))
+}
 
 /// What is known of a stream.
 #[derive(Clone, Debug, PartialEq)]

@@ -1,16 +1,20 @@
 //! The arguments that say where samples come from and go, shared by `rx`, `scan`, `cell` and `terminal`.
 
+pub(crate) mod calibrations;
+
 use std::path::PathBuf;
 
+use btrunc_hw::band::Carrier;
 use btrunc_hw::units::{parse_frequency, parse_rate};
 use btrunc_hw::{
-    Error, FileOptions, Format, Gain, Outputs, Radio, RadioConfig, Result, Source, Transmit, open_file,
-    open_radio,
+    Error, FileOptions, Format, Gain, Outputs, Radio, RadioConfig, Result, SigmfWriter, Source, Transmit,
+    open_file, open_radio, record,
 };
 use clap::Args;
+use signal_hook::consts::TERM_SIGNALS;
 
-/// The receive rate when none is given: the lowest that both kinds of radio and srsRAN use for 20 MHz.
-const DEFAULT_RATE: f64 = 23.04e6;
+/// The lowest rate that holds a 20 MHz cell on both kinds of radio, and srsRAN's base rate over ZeroMQ.
+pub(crate) const DEFAULT_RATE: f64 = 23.04e6;
 
 /// A recording or a radio to listen to.
 #[derive(Args, Debug)]
@@ -19,11 +23,23 @@ pub(crate) struct InputArgs {
     #[arg(required_unless_present = "radio", conflicts_with = "radio")]
     pub(crate) file: Option<PathBuf>,
     /// Sample type of a raw file: cf32, ci16, ci8, cu8, or any complex SigMF type
-    #[arg(long, help_heading = "Recording", conflicts_with = "radio")]
+    #[arg(long, help_heading = "Recordings", conflicts_with = "radio")]
     format: Option<Format>,
     /// Read only this channel of the recording, from 0
-    #[arg(long, value_name = "N", help_heading = "Recording", conflicts_with = "radio")]
+    #[arg(long, value_name = "N", help_heading = "Recordings", conflicts_with = "radio")]
     channel: Option<usize>,
+    /// Save what is received as SigMF, with gaps marked
+    #[arg(long, value_name = "FILE", help_heading = "Recordings")]
+    record: Option<PathBuf>,
+    /// Sample type to save; ci16 takes half the room
+    #[arg(
+        long,
+        value_name = "FORMAT",
+        default_value = "cf32",
+        requires = "record",
+        help_heading = "Recordings"
+    )]
+    record_format: Format,
     #[command(flatten)]
     pub(crate) radio: RadioArgs,
 }
@@ -36,7 +52,7 @@ impl InputArgs {
                 let mut options = FileOptions::default();
                 options.format = self.format;
                 options.rate = self.radio.rate;
-                options.frequency = self.radio.freq;
+                options.frequency = self.radio.carrier().map(|carrier| carrier.downlink);
                 options.channels = self.radio.channels;
                 options.channel = self.channel;
                 open_file(path, &options)?
@@ -44,10 +60,17 @@ impl InputArgs {
             None => open_radio(&self.radio.config(DEFAULT_RATE))?.source,
         };
         outputs.protect(&source.info().files);
-        for warning in &source.info().warnings {
-            eprintln!("warning: {warning}");
-        }
-        Ok(source)
+        warn(source.as_ref());
+        let Some(path) = &self.record else { return Ok(source) };
+        let writer = SigmfWriter::create(path, source.info(), self.record_format, outputs)?;
+        Ok(record(source, writer))
+    }
+}
+
+/// Prints what `source` has to say as it opens.
+pub(crate) fn warn(source: &dyn Source) {
+    for warning in &source.info().warnings {
+        eprintln!("warning: {warning}");
     }
 }
 
@@ -58,24 +81,22 @@ pub(crate) struct RadioArgs {
     /// SoapySDR device arguments (driver=uhd, driver=lime), or zmq: for srsRAN's virtual radio
     #[arg(long, value_name = "ARGS", help_heading = "Radio")]
     pub(crate) radio: Option<String>,
-    /// Centre frequency, such as 1457M
+    /// The cell's downlink frequency, such as 1457M
     #[arg(long, value_name = "HZ", value_parser = parse_frequency, help_heading = "Radio")]
     freq: Option<f64>,
+    /// The cell's downlink channel number, such as 46690 in band 45
+    #[arg(long, value_name = "N", value_parser = parse_earfcn, conflicts_with = "freq", help_heading = "Radio")]
+    earfcn: Option<Carrier>,
     /// Sample rate of a radio or a raw file, such as 19.2M
     #[arg(long, value_name = "HZ", value_parser = parse_rate, help_heading = "Radio")]
     pub(crate) rate: Option<f64>,
     /// Receive antennas of a radio, or channels interleaved in a raw file
     #[arg(long, value_name = "N", help_heading = "Radio")]
     channels: Option<usize>,
-    /// Receive gain in dB [default: automatic]
-    #[arg(
-        long,
-        value_name = "DB",
-        allow_negative_numbers = true,
-        requires = "radio",
-        help_heading = "Radio"
-    )]
-    gain: Option<f64>,
+    /// Receive gain in dB, or auto to follow the downlink's level
+    #[arg(long, value_name = "DB", value_parser = parse_gain, default_value = "auto")]
+    #[arg(allow_negative_numbers = true, requires = "radio", help_heading = "Radio")]
+    gain: Gain,
     /// Receive connector, such as RX2 or LNAH
     #[arg(long, value_name = "NAME", requires = "radio", help_heading = "Radio")]
     antenna: Option<String>,
@@ -85,14 +106,24 @@ pub(crate) struct RadioArgs {
 }
 
 impl RadioArgs {
-    fn config(&self, default_rate: f64) -> RadioConfig {
-        let device = self.radio.as_deref().unwrap_or_default();
-        let mut config = RadioConfig::new(device, self.rate.unwrap_or(default_rate));
-        config.frequency = self.freq;
+    fn carrier(&self) -> Option<Carrier> {
+        self.earfcn.or(self.freq.map(|frequency| Carrier { downlink: frequency, uplink: Some(frequency) }))
+    }
+
+    /// A receiver on the downlink, which a signal will stop.
+    pub(crate) fn config(&self, default_rate: f64) -> RadioConfig {
+        let mut config = RadioConfig::new(self.radio.as_deref().unwrap_or_default(), default_rate);
+        // ZeroMQ carries no rate, so both ends must arrive at the same one unasked.
+        config.rate = self.rate.unwrap_or(if config.is_virtual() { DEFAULT_RATE } else { default_rate });
+        config.frequency = self.carrier().map(|carrier| carrier.downlink);
         config.channels = self.channels.unwrap_or(1);
-        config.gain = self.gain.map_or(Gain::Automatic, Gain::Fixed);
+        config.gain = self.gain;
         config.antenna = self.antenna.clone();
         config.clock = self.clock.clone();
+        for &signal in TERM_SIGNALS {
+            // This fails only for signals that cannot be caught, and these can.
+            let _ = signal_hook::flag::register(signal, config.stop.clone());
+        }
         config
     }
 }
@@ -112,30 +143,82 @@ pub(crate) struct TransmitArgs {
     /// Allow transmission on the air; you need a shielded set-up or a licence
     #[arg(long, requires = "radio", help_heading = "Transmitter")]
     transmit: bool,
+    /// The uplink frequency in FDD [default: that of --earfcn, or else --freq, as in TDD]
+    #[arg(long, value_name = "HZ", value_parser = parse_frequency, requires = "radio", help_heading = "Transmitter")]
+    uplink_freq: Option<f64>,
     /// Transmit gain in dB [default: the device's lowest]
-    #[arg(
-        long,
-        value_name = "DB",
-        allow_negative_numbers = true,
-        requires = "radio",
-        help_heading = "Transmitter"
-    )]
+    #[arg(long, value_name = "DB", value_parser = parse_decibels)]
+    #[arg(allow_negative_numbers = true, requires = "radio", help_heading = "Transmitter")]
     tx_gain: Option<f64>,
+    /// Transmit connector, such as TX/RX or BAND1
+    #[arg(long, value_name = "NAME", requires = "radio", help_heading = "Transmitter")]
+    tx_antenna: Option<String>,
+    /// Send this many microseconds early [default: as `btrunc devices --calibrate` measured]
+    #[arg(long, value_name = "US", value_parser = parse_advance)]
+    #[arg(allow_negative_numbers = true, requires = "radio", help_heading = "Transmitter")]
+    time_advance: Option<f64>,
 }
 
 impl TransmitArgs {
-    /// Opens the radio in both directions, at `--rate` or else `default_rate`.
+    /// Opens the radio in both directions. Its rate is `--rate`, or else `default_rate` on the air.
     pub(crate) fn open(&self, role: Role, default_rate: f64) -> Result<Radio> {
-        let mut config = self.radio.config(default_rate);
-        if !config.is_virtual() && !self.transmit {
-            return Err(Error::Usage("this command transmits: add --transmit and a frequency".into()));
-        }
-        let mut transmit = Transmit::default();
-        transmit.frequency = config.frequency;
-        transmit.gain = self.tx_gain;
-        transmit.channels = if let Role::Cell { ports } = role { ports } else { 1 };
-        config.is_cell = role != Role::Terminal;
-        config.transmit = Some(transmit);
-        open_radio(&config)
+        let radio = open_radio(&self.config(role, default_rate)?)?;
+        warn(radio.source.as_ref());
+        Ok(radio)
     }
+
+    pub(crate) fn config(&self, role: Role, default_rate: f64) -> Result<RadioConfig> {
+        let mut config = self.radio.config(default_rate);
+        let downlink = config.frequency;
+        let uplink = self.uplink_freq.or(self.radio.carrier().and_then(|carrier| carrier.uplink));
+        let mut transmit = Transmit::default();
+        if !config.is_virtual() {
+            if !self.transmit || downlink.is_none() {
+                return Err(Error::Usage(
+                    "this command would transmit, which needs both --transmit and a frequency (--freq or --earfcn), \
+                     and a shielded set-up or a licence"
+                        .into(),
+                ));
+            }
+            transmit.calibrations = calibrations::load()?;
+        }
+        (config.is_cell, config.frequency, transmit.frequency, transmit.channels) = match role {
+            Role::Cell { ports } => (true, uplink.or(downlink), downlink, ports),
+            Role::Terminal => (false, downlink, uplink, 1),
+        };
+        transmit.gain = self.tx_gain;
+        transmit.antenna = self.tx_antenna.clone();
+        transmit.time_advance = self.time_advance;
+        config.transmit = Some(transmit);
+        Ok(config)
+    }
+}
+
+fn parse_earfcn(text: &str) -> Result<Carrier> {
+    let wrong =
+        |_| Error::Usage("an EARFCN is a whole number, such as 46690; a frequency goes in --freq".into());
+    Carrier::from_earfcn(text.trim().parse().map_err(wrong)?)
+}
+
+fn parse_gain(text: &str) -> Result<Gain> {
+    if ["auto", "agc"].contains(&&*text.to_lowercase()) {
+        Ok(Gain::Automatic)
+    } else {
+        parse_decibels(text).map(Gain::Fixed)
+    }
+}
+
+fn parse_decibels(text: &str) -> Result<f64> {
+    number_within(text, "db", 200.0)
+        .ok_or_else(|| Error::Usage("a gain is a number of dB, such as 40".into()))
+}
+
+/// From microseconds to seconds.
+fn parse_advance(text: &str) -> Result<f64> {
+    let advance = number_within(text, "us", 1000.0).map(|microseconds| microseconds * 1e-6);
+    advance.ok_or_else(|| Error::Usage("a time advance is from -1000 to 1000 microseconds".into()))
+}
+
+fn number_within(text: &str, unit: &str, limit: f64) -> Option<f64> {
+    text.to_lowercase().trim_end_matches(unit).trim().parse().ok().filter(|value: &f64| value.abs() <= limit)
 }

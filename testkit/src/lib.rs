@@ -1,5 +1,7 @@
 //! What the tests of several crates share.
 
+pub mod radio;
+
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};

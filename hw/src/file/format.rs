@@ -6,7 +6,7 @@ use std::str::FromStr;
 use num_complex::Complex32;
 
 use crate::error::usage;
-use crate::{Error, Result};
+use crate::{Error, Fault, Monitor, Result};
 
 /// The type of one component, I or Q.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -142,6 +142,16 @@ fn encode<const N: usize>(
     for (sample, frame) in samples.iter().zip(bytes.as_chunks_mut::<N>().0.chunks_exact_mut(2 * channels)) {
         frame[2 * channel] = write(sample.re);
         frame[2 * channel + 1] = write(sample.im);
+    }
+}
+
+/// Zeroes and counts the samples that are NaN, infinite, or so large that their powers would overflow.
+pub(crate) fn clean(samples: &mut [Complex32], monitor: &Monitor) {
+    let is_sound = |value: f32| value.abs() <= 1e6;
+    // No early exit, so that the usual case is one vectorised pass.
+    if !bytemuck::cast_slice(samples).iter().fold(true, |all, &value| all & is_sound(value)) {
+        let unsound = samples.iter_mut().filter(|sample| !(is_sound(sample.re) && is_sound(sample.im)));
+        monitor.add(Fault::InvalidSamples, unsound.map(|sample| *sample = Complex32::ZERO).count() as u64);
     }
 }
 

@@ -1,18 +1,43 @@
 //! Recordings: SigMF, WAV and raw samples, from a file or a pipe.
 
 mod format;
+mod input;
+mod name;
+mod probe;
 mod reader;
+mod recorder;
 mod sigmf;
+mod wav;
 mod writer;
 
-use std::fs::File;
 use std::path::{Path, PathBuf};
 
 pub use format::Format;
+pub(crate) use format::clean;
+use input::Input;
+use probe::Probe;
+use reader::Reader;
+pub use recorder::record;
 pub use writer::SigmfWriter;
 
 use crate::error::usage;
-use crate::{Error, Result, Source, StreamInfo, units};
+use crate::{MAX_CHANNELS, Result, Source, StreamInfo, units};
+
+/// The most channels that a recording may interleave.
+const MAX_STORED_CHANNELS: usize = 64;
+
+/// Files that are often mistaken for recordings: how each begins, what it is, and the mend.
+const NOT_SAMPLES: [(&[u8], &str); 9] = [
+    (b"\x1f\x8b\x08", "compressed with gzip: unpack it, or pipe `gzip -dc` into `btrunc rx -`"),
+    (b"\xfd7zXZ\0", "compressed with xz: unpack it, or pipe `xz -dc` into `btrunc rx -`"),
+    (b"\x28\xb5\x2f\xfd", "compressed with zstd: unpack it, or pipe `zstd -dc` into `btrunc rx -`"),
+    (b"BZh91AY", "compressed with bzip2: unpack it, or pipe `bzip2 -dc` into `btrunc rx -`"),
+    (b"PK\x03\x04", "a zip archive: unpack it"),
+    (b"7z\xbc\xaf\x27\x1c", "a 7-Zip archive: unpack it"),
+    (b"\xd4\xc3\xb2\xa1", "a packet capture, not IQ samples: open it in Wireshark"),
+    (b"\x0a\x0d\x0d\x0a", "a packet capture, not IQ samples: open it in Wireshark"),
+    (b"version https://git-lfs", "a Git LFS pointer: fetch the samples with `git lfs pull`"),
+];
 
 /// What the user says of a recording. It overrides what the file says of itself.
 #[derive(Clone, Debug, Default)]
@@ -30,38 +55,123 @@ pub struct FileOptions {
     pub channel: Option<usize>,
 }
 
+/// What a recording's metadata, header or name says of it.
+#[derive(Debug, Default)]
+struct Description {
+    format: Option<Format>,
+    rate: Option<f64>,
+    frequency: Option<f64>,
+    channels: Option<usize>,
+    /// In order of their starts.
+    seams: Vec<Seam>,
+    /// Where the rate should have been, to complete "no sample rate is given ...".
+    origin: String,
+    files: Vec<PathBuf>,
+    warnings: Vec<String>,
+}
+
+/// A place where the stored samples do not simply run on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+struct Seam {
+    /// Samples stored before it.
+    start: u64,
+    /// Bytes here that are not samples.
+    header_bytes: u64,
+    /// Samples that were lost here.
+    gap: u64,
+    /// Whether time or frequency jumps by an unknown amount.
+    breaks: bool,
+}
+
 /// Opens a recording; `-` is standard input.
+///
+/// A SigMF recording is named by either of its files, their stem, or its archive. A WAV file is known
+/// by its header. Anything else is raw samples, described by `options` or by its name.
 pub fn open_file(path: &Path, options: &FileOptions) -> Result<Box<dyn Source>> {
-    let (meta, mut data) = sigmf::pair(path);
-    let mut said = FileOptions::default();
-    let mut files = Vec::<PathBuf>::new();
-    if meta.exists() {
-        said = sigmf::parse(&crate::read_text(&meta, sigmf::MAX_METADATA)?)?;
-        files.push(meta);
-    } else {
-        data = if path == Path::new("-") { "/dev/stdin".into() } else { path.into() };
-        said.format = path.extension().and_then(|extension| extension.to_str()?.parse().ok());
-    }
-    let file = File::open(&data).map_err(|error| Error::reading(&data, &error))?;
-    let format =
-        options.format.or(said.format).ok_or_else(|| usage!("give the sample type with --format"))?;
-    let rate = options.rate.or(said.rate).ok_or_else(|| usage!("give the sample rate with --rate"))?;
-    let mut info = StreamInfo::new(units::check_rate(rate)?, options.channels.or(said.channels).unwrap_or(1));
-    info.name = path.display().to_string();
+    let (mut input, mut said) = locate(path, options)?;
+    let name = input.name();
+    let stored_channels = options.channels.or(said.channels).unwrap_or(1);
+    let channels = choose_channels(stored_channels, options.channel, &mut said.warnings)?;
+    let probe = Probe::take(&mut input, &said.seams)?;
+    let stated = options.format.or(said.format);
+    let rate = options.rate.or(said.rate).ok_or_else(|| {
+        let format = if stated.is_none() { ", and the sample type with --format" } else { "" };
+        usage!("{name} has no sample rate {}: give it with --rate, as in --rate 19.2M{format}", said.origin)
+    })?;
+    let rate =
+        units::check_rate(rate).map_err(|error| usage!("{name}: {error} (--rate overrides the file)"))?;
+    let format = match stated {
+        Some(format) => format,
+        None => {
+            let format = probe.likely_format().ok_or_else(|| {
+                usage!(
+                    "the sample type of {name} is not stated or evident: give --format cf32, ci16, ci8 or cu8"
+                )
+            })?;
+            said.warnings.push(format!("{name} looks like {format} and is read so; --format says otherwise"));
+            format
+        }
+    };
+    let mut info = StreamInfo::new(rate, channels.len());
     info.frequency = options.frequency.or(said.frequency);
-    info.length = file
-        .metadata()
-        .ok()
-        .filter(|m| m.is_file())
-        .map(|m| m.len() / (format.size() * info.channels) as u64);
-    files.push(data);
-    info.files = files;
-    Ok(Box::new(reader::Reader {
-        file,
-        format,
-        info,
-        monitor: Default::default(),
-        bytes: Vec::new(),
-        next: 0,
-    }))
+    (info.name, info.files, info.warnings) = (name, said.files, said.warnings);
+    Ok(Box::new(Reader::new(input, info, format, stored_channels, channels.start, said.seams, &probe)?))
+}
+
+/// Finds the samples that `path` stands for, and what is said of them.
+fn locate(path: &Path, options: &FileOptions) -> Result<(Input, Description)> {
+    let mut warnings = Vec::new();
+    if let Some(meta) = sigmf::metadata_for(path) {
+        match sigmf::open(&meta, path) {
+            Ok(found) => return Ok(found),
+            // The user has named the samples and said all that the metadata would.
+            Err(error)
+                if options.format.is_some() && options.rate.is_some() && path != meta && path.is_file() =>
+            {
+                warnings.push(format!("{error}; going by --format and --rate"));
+            }
+            Err(error) => return Err(error),
+        }
+    }
+    let archive = sigmf::with_suffix(path, ".sigmf");
+    let path = if !path.is_file() && archive.is_file() { &archive } else { path };
+    let mut input = Input::open(path)?;
+    let head = input.head();
+    if let Some((_, what)) = NOT_SAMPLES.iter().find(|(magic, _)| head.starts_with(magic)) {
+        return Err(usage!("{} is {what}", input.name()));
+    }
+    let mut said = if wav::recognises(head) {
+        wav::describe(&mut input)?
+    } else if sigmf::is_archive(head) {
+        sigmf::describe_archive(&mut input)?
+    } else if sigmf::is_metadata(head) && path.is_file() {
+        return sigmf::open(path, path);
+    } else {
+        name::describe(path)
+    };
+    said.files.push(input.path().into());
+    said.warnings.append(&mut warnings);
+    Ok((input, said))
+}
+
+fn choose_channels(
+    stored: usize,
+    wanted: Option<usize>,
+    warnings: &mut Vec<String>,
+) -> Result<std::ops::Range<usize>> {
+    if !(1..=MAX_STORED_CHANNELS).contains(&stored) {
+        return Err(usage!("a recording has 1 to {MAX_STORED_CHANNELS} channels, not {stored}"));
+    }
+    match wanted {
+        Some(channel) if channel < stored => Ok(channel..channel + 1),
+        Some(channel) => {
+            Err(usage!("there is no channel {channel}: the recording has {stored}, numbered from 0"))
+        }
+        None => {
+            if stored > MAX_CHANNELS {
+                warnings.push(format!("reading the first two of {stored} channels; --channel picks another"));
+            }
+            Ok(0..stored.min(MAX_CHANNELS))
+        }
+    }
 }

@@ -1,20 +1,117 @@
-//! Streaming the samples of a recording.
+//! Streaming the samples of a recording in constant memory.
 
-use std::fs::File;
-use std::io::Read as _;
-use std::path::Path;
+use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::Format;
-use crate::{Complex32, Error, Fault, Monitor, Read, Result, Source, StreamInfo};
+use super::{Format, Input, Probe, Seam, clean};
+use crate::error::usage;
+use crate::{Complex32, Fault, Monitor, Read, Result, Source, StreamInfo};
+
+/// The most bytes taken in one read.
+const BUFFER: usize = 1 << 20;
+
+/// Two frames, in seconds: a shorter recording may not hold both synchronisation signals and a whole PBCH.
+const SHORTEST_USEFUL: f64 = 0.02;
 
 pub(super) struct Reader {
-    pub(super) file: File,
-    pub(super) format: Format,
-    pub(super) info: StreamInfo,
-    pub(super) monitor: Arc<Monitor>,
-    pub(super) bytes: Vec<u8>,
-    pub(super) next: u64,
+    input: Input,
+    info: StreamInfo,
+    format: Format,
+    stored_channels: usize,
+    first_channel: usize,
+    gain: f32,
+    seams: VecDeque<Seam>,
+    bytes: Vec<u8>,
+    /// How much of `bytes` holds input; not zero between reads only when a pipe has paused.
+    filled: usize,
+    /// Samples taken from the file.
+    stored: u64,
+    /// The index of the next one.
+    next: u64,
+    /// Whether any sample has differed from its neighbour.
+    varied: bool,
+    suspicions: Vec<String>,
+    monitor: Arc<Monitor>,
+}
+
+impl Reader {
+    pub(super) fn new(
+        input: Input,
+        mut info: StreamInfo,
+        format: Format,
+        stored_channels: usize,
+        first_channel: usize,
+        mut seams: Vec<Seam>,
+        probe: &Probe,
+    ) -> Result<Self> {
+        let name = &info.name;
+        let frame = (format.size() * stored_channels) as u64;
+        if let Some(mut bytes) = input.remaining() {
+            let described = seams.len();
+            seams.retain(|seam| {
+                let within = seam.start.saturating_mul(frame).saturating_add(seam.header_bytes) <= bytes;
+                bytes = if within {
+                    bytes - seam.header_bytes
+                } else {
+                    bytes.min(seam.start.saturating_mul(frame))
+                };
+                within
+            });
+            if bytes < frame {
+                return Err(usage!(
+                    "{name} holds no whole sample: check that the recording or the copy was completed"
+                ));
+            }
+            if bytes % frame != 0 || seams.len() < described {
+                let sign =
+                    if seams.len() < described { "before its last capture" } else { "within a sample" };
+                info.warnings.push(format!("{name} ends {sign} and may be cut short; reading what is there"));
+            }
+            info.length = Some(bytes / frame + seams.iter().map(|seam| seam.gap).sum::<u64>());
+        }
+        let mistyped = probe
+            .better_format(format)
+            .map(|likely| format!("the samples look like {likely}, not {format}: try --format {likely}"));
+        info.warnings.extend(mistyped.clone());
+        Ok(Self {
+            input,
+            info,
+            format,
+            stored_channels,
+            first_channel,
+            gain: probe.gain(format),
+            seams: seams.into(),
+            bytes: vec![0; BUFFER],
+            filled: 0,
+            stored: 0,
+            next: 0,
+            varied: false,
+            suspicions: mistyped.into_iter().chain(probe.defect(format)).collect(),
+            monitor: Arc::default(),
+        })
+    }
+
+    /// Passes any seam that is due. `Some` is what the caller must be told first.
+    fn cross_seams(&mut self) -> Result<Option<Read>> {
+        while let Some(seam) = self.seams.front_mut().filter(|seam| seam.start <= self.stored) {
+            while seam.header_bytes > 0 {
+                let size = seam.header_bytes.min(BUFFER as u64) as usize;
+                match self.input.read(&mut self.bytes[..size])? {
+                    None => return Ok(Some(Read::Idle)),
+                    Some(0) => return Ok(Some(Read::End)),
+                    Some(count) => seam.header_bytes -= count as u64,
+                }
+            }
+            let Seam { gap, breaks, .. } = *seam;
+            self.seams.pop_front();
+            self.next += gap;
+            self.monitor.add(Fault::LostSamples, gap);
+            if breaks {
+                return Ok(Some(Read::Break));
+            }
+        }
+        Ok(None)
+    }
 }
 
 impl Source for Reader {
@@ -23,25 +120,66 @@ impl Source for Reader {
     }
 
     fn read(&mut self, channels: &mut [&mut [Complex32]]) -> Result<Read> {
-        let frame = self.format.size() * self.info.channels;
-        self.bytes.clear();
-        let read = (&self.file).take((channels[0].len() * frame) as u64).read_to_end(&mut self.bytes);
-        let count = read.map_err(|error| Error::reading(Path::new(&self.info.name), &error))? / frame;
-        for (channel, out) in channels.iter_mut().enumerate().take(self.info.channels) {
-            self.format.decode(&self.bytes, channel, self.info.channels, 1.0, &mut out[..count]);
-            if self.format.is_float() {
-                for sample in out[..count].iter_mut().filter(|sample| !sample.is_finite()) {
-                    *sample = Complex32::ZERO;
-                    self.monitor.add(Fault::InvalidSamples, 1);
-                }
+        if let Some(outcome) = self.cross_seams()? {
+            return Ok(outcome);
+        }
+        let frame = self.format.size() * self.stored_channels;
+        let to_seam = self.seams.front().map_or(u64::MAX, |seam| seam.start - self.stored);
+        let wanted = to_seam.min(crate::stream::room(channels)?.min(BUFFER / frame) as u64) as usize;
+        // Reads are filled, so that a pipe's timing cannot change what the receiver is given.
+        while self.filled < wanted * frame {
+            match self.input.read(&mut self.bytes[self.filled..wanted * frame])? {
+                None => return Ok(Read::Idle),
+                Some(0) => break,
+                Some(count) => self.filled += count,
             }
         }
+        let count = wanted.min(self.filled / frame);
+        if count == 0 {
+            return Ok(Read::End);
+        }
+        let bytes = &self.bytes[..count * frame];
+        self.varied = self.varied || bytes[frame..] != bytes[..bytes.len() - frame];
+        for (channel, out) in (self.first_channel..).zip(channels.iter_mut().take(self.info.channels)) {
+            self.format.decode(bytes, channel, self.stored_channels, self.gain, &mut out[..count]);
+            if self.format.is_float() || self.gain > 1.0 {
+                clean(&mut out[..count], &self.monitor);
+            }
+        }
+        self.bytes.copy_within(count * frame..self.filled, 0);
+        self.filled -= count * frame;
         let first = self.next;
+        self.stored += count as u64;
         self.next += count as u64;
-        Ok(if count == 0 { Read::End } else { Read::Samples { first, count } })
+        Ok(Read::Samples { first, count })
     }
 
     fn monitor(&self) -> &Arc<Monitor> {
         &self.monitor
+    }
+
+    fn diagnose(&self) -> Vec<String> {
+        let mut causes = self.suspicions.clone();
+        let invalid = self.monitor.count(Fault::InvalidSamples);
+        let total = self.stored * self.info.channels as u64;
+        if invalid > 0 {
+            causes.push(format!(
+                "{invalid} of {total} samples are NaN, infinite or absurd: check --format, and the program that \
+                 wrote them"
+            ));
+        } else if !self.varied && self.stored > 1 {
+            causes.push(
+                "every sample is zero or the same value: check that the radio was streaming, and record again".into(),
+            );
+        }
+        let seconds = self.stored as f64 / self.info.rate;
+        if seconds < SHORTEST_USEFUL {
+            causes.push(format!(
+                "the recording is only {:.1} ms long and may be cut short: a cell needs about {} ms, and SIB1 up to 100",
+                seconds * 1e3,
+                SHORTEST_USEFUL * 1e3
+            ));
+        }
+        causes
     }
 }

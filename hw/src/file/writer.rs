@@ -1,7 +1,7 @@
 //! Writing SigMF, so that what is on disk opens at every moment.
 //!
 //! The metadata is written first. A gap adds a capture with `core:global_index`, by one write over the
-//! end of the metadata, before any sample that follows the gap.
+//! end of the metadata, before any sample that follows the gap. A break adds one without an index.
 
 use std::fs::File;
 use std::io::Write;
@@ -41,7 +41,10 @@ pub struct SigmfWriter {
     stored: u64,
     /// The index that would follow on.
     next: u64,
+    /// The index of the first sample, which the file counts as 0.
+    origin: u64,
     silent: bool,
+    broken: bool,
     monitor: Arc<Monitor>,
 }
 
@@ -66,7 +69,9 @@ impl SigmfWriter {
             bytes: vec![0; CHUNK * format.size() * info.channels],
             stored: 0,
             next: 0,
+            origin: 0,
             silent: false,
+            broken: false,
             monitor: Arc::default(),
         };
         let global = json!({
@@ -80,6 +85,11 @@ impl SigmfWriter {
         let capture = writer.capture(Some(0));
         writer.extend_metadata(&format!("{{\n\"global\": {global:#},\n\"captures\": [\n  {capture}"))?;
         Ok(writer)
+    }
+
+    /// Says that the next write bears no known relation in time to the last.
+    pub(super) fn mark_break(&mut self) {
+        self.broken = true;
     }
 
     fn capture(&self, index: Option<u64>) -> serde_json::Value {
@@ -129,8 +139,11 @@ impl Sink for SigmfWriter {
         while self.silent && self.next < first {
             self.append(&[], 0, (first - self.next).min(CHUNK as u64) as usize)?;
         }
-        if first != self.next && self.stored > 0 {
-            let capture = self.capture(Some(first));
+        let broken = std::mem::take(&mut self.broken);
+        if self.stored == 0 {
+            self.origin = first;
+        } else if first != self.next || broken {
+            let capture = self.capture(first.checked_sub(self.origin).filter(|_| !broken));
             self.extend_metadata(&format!(",\n  {capture}"))?;
         }
         self.next = first;

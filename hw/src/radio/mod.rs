@@ -1,6 +1,15 @@
 //! Radios: SoapySDR devices and srsRAN's virtual radio over ZeroMQ.
 
+mod calibrate;
 mod paced;
+#[cfg(feature = "soapy")]
+mod soapy;
+mod zmq;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+pub use calibrate::{Calibration, calibrate};
 
 use crate::error::usage;
 use crate::{Result, Sink, Source};
@@ -29,6 +38,8 @@ pub struct Transmit {
     pub antenna: Option<String>,
     /// How much earlier than its time a sample is sent, in seconds, to cancel the device's own delay.
     pub time_advance: Option<f64>,
+    /// Where the time advance is looked up if it is not given.
+    pub calibrations: Vec<Calibration>,
 }
 
 /// Which radio to open, and how.
@@ -53,6 +64,8 @@ pub struct RadioConfig {
     pub transmit: Option<Transmit>,
     /// Whether this end is the cell, which decides the default ZeroMQ ports.
     pub is_cell: bool,
+    /// Once this is set, as by a signal handler, the source ends and the transmitter falls silent.
+    pub stop: Arc<AtomicBool>,
 }
 
 impl RadioConfig {
@@ -68,12 +81,13 @@ impl RadioConfig {
 }
 
 /// An open radio. Both halves count samples alike, and each may go to its own thread.
-#[non_exhaustive]
 pub struct Radio {
     /// The receiver, which must be read without pause.
     pub source: Box<dyn Source>,
     /// The transmitter, if one was asked for.
     pub sink: Option<Box<dyn Sink>>,
+    /// The driver and the serial number.
+    id: String,
 }
 
 impl Radio {
@@ -91,5 +105,30 @@ impl Radio {
 
 /// Opens a radio and starts its receiver.
 pub fn open_radio(config: &RadioConfig) -> Result<Radio> {
-    Err(usage!("this build has no driver for `{}`", config.device))
+    crate::units::check_rate(config.rate)?;
+    if config.is_virtual() {
+        return zmq::open(config);
+    }
+    soapy::open(config)
+}
+
+/// The SoapySDR devices that match the arguments in `filter`, each as its keys and values.
+pub fn find_radios(filter: &str) -> Result<Vec<Vec<(String, String)>>> {
+    soapy::find(filter)
+}
+
+#[cfg(not(feature = "soapy"))]
+mod soapy {
+    use super::{Radio, RadioConfig, Result, usage};
+
+    const ABSENT: &str = "this build has no SoapySDR, which USRP, LimeSDR and other radios need: install \
+                          libsoapysdr-dev and pkg-config, then run `cargo install --locked --path . --features soapy`";
+
+    pub(super) fn open(_: &RadioConfig) -> Result<Radio> {
+        Err(usage!("{ABSENT}"))
+    }
+
+    pub(super) fn find(_: &str) -> Result<Vec<Vec<(String, String)>>> {
+        Err(usage!("{ABSENT}"))
+    }
 }

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::{Complex32, Error, Monitor, Read, Result, Sink, Source};
+use crate::{Complex32, Monitor, Read, Result, Sink, Source};
 
 /// How far ahead of the air samples are written, in seconds. With nothing to answer, it can be generous.
-const LEAD: f64 = 0.02;
+const LEAD: f64 = 0.03;
 
 pub(super) struct Paced {
     sink: Box<dyn Sink>,
@@ -25,13 +25,14 @@ impl Paced {
         Self { sink, source, scratch, lead: (rate * LEAD) as u64, now: 0, origin: None }
     }
 
-    /// Reads once; false if nothing came.
-    fn listen(&mut self) -> Result<bool> {
-        match self.source.read(&mut [&mut self.scratch])? {
-            Read::Samples { first, count } => self.now = first + count as u64,
-            Read::Break => {}
-            Read::Idle => return Ok(false),
-            Read::End => return Err(Error::Device(format!("{} has stopped", self.source.info().name))),
+    /// Reads up to `index`; false if the radio was told to stop first.
+    fn wait_for(&mut self, index: u64) -> Result<bool> {
+        while self.now < index {
+            match self.source.read(&mut [&mut self.scratch])? {
+                Read::Samples { first, count } => self.now = first + count as u64,
+                Read::Break | Read::Idle => {}
+                Read::End => return Ok(false),
+            }
         }
         Ok(true)
     }
@@ -39,9 +40,13 @@ impl Paced {
 
 impl Sink for Paced {
     fn write(&mut self, first: u64, channels: &[&[Complex32]], ends_burst: bool) -> Result<()> {
-        let first = first + *self.origin.get_or_insert(self.now + self.lead);
-        while self.now + self.lead < first && self.listen()? {}
-        self.sink.write(first, channels, ends_burst)
+        if self.wait_for(1)? {
+            let first = first + *self.origin.get_or_insert(self.now + self.lead);
+            if self.wait_for(first - self.lead)? {
+                return self.sink.write(first, channels, ends_burst);
+            }
+        }
+        self.sink.finish()
     }
 
     fn finish(&mut self) -> Result<()> {

@@ -1,0 +1,97 @@
+//! Measuring a radio's delay from its transmitter to its own receiver.
+
+use std::f64::consts::PI;
+
+use serde::{Deserialize, Serialize};
+
+use super::{RadioConfig, open_radio};
+use crate::error::usage;
+use crate::{Complex32, Error, Read, Result, Sink, Source};
+
+/// Samples in the probe, a chirp over half of the band.
+const PROBE: usize = 1024;
+/// Delays of up to this many samples either way are found.
+const REACH: usize = 1024;
+/// How far ahead each probe is sent, in seconds.
+const LEAD: f64 = 0.03;
+const ATTEMPTS: usize = 20;
+/// This many probes must agree to within a sample.
+const AGREEING: usize = 3;
+/// The least share of the received energy that the probe must explain.
+const LEAST_MATCH: f32 = 0.25;
+
+/// The delay of one device at one rate.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Calibration {
+    /// The driver and the serial number.
+    pub device: String,
+    /// Samples a second.
+    pub rate: f64,
+    /// How much earlier than its time a sample must be sent, in seconds.
+    pub time_advance: f64,
+}
+
+/// Sends chirps from the radio's transmitter, cabled to its receiver through an attenuator, and times them.
+pub fn calibrate(config: &RadioConfig) -> Result<Calibration> {
+    let mut config = config.clone();
+    if let Some(transmit) = &mut config.transmit {
+        transmit.time_advance = Some(0.0);
+    }
+    let mut radio = open_radio(&config)?;
+    let sink = radio.sink.as_mut().ok_or_else(|| usage!("calibration needs the transmitter"))?;
+    let chirp =
+        |n: usize| Complex32::from_polar(0.5, (PI * (n as f64 - 512.0).powi(2) / 2048.0 % (2.0 * PI)) as f32);
+    let probe: Vec<_> = (0..PROBE).map(chirp).collect();
+    let mut delays: Vec<i64> = Vec::new();
+    for _ in 0..ATTEMPTS {
+        let Some(delay) = find(&probe, &echo(radio.source.as_mut(), sink.as_mut(), &probe)?) else {
+            continue;
+        };
+        delays.push(delay);
+        if delays.iter().filter(|&&other| other.abs_diff(delay) <= 1).count() >= AGREEING {
+            let rate = radio.source.info().rate;
+            return Ok(Calibration { device: radio.id, rate, time_advance: delay as f64 / rate });
+        }
+    }
+    Err(Error::Device(format!(
+        "the receiver heard {} of {ATTEMPTS} probes, with no steady delay: cable the transmitter to the receiver \
+         through 30 to 40 dB of attenuation, and raise --tx-gain",
+        delays.len()
+    )))
+}
+
+/// Sends `probe`, and gives what was received from [`REACH`] before its time to as long after its end.
+fn echo(source: &mut dyn Source, sink: &mut dyn Sink, probe: &[Complex32]) -> Result<Vec<Complex32>> {
+    let lead = (source.info().rate * LEAD) as u64;
+    let mut heard = vec![Complex32::ZERO; PROBE + 2 * REACH];
+    let (mut buffer, mut window) = (vec![Complex32::ZERO; 4096], None);
+    loop {
+        let (first, count) = match source.read(&mut [&mut buffer])? {
+            Read::Samples { first, count } => (first, count),
+            Read::End => return Err(Error::Device("calibration was stopped".into())),
+            Read::Break | Read::Idle => continue,
+        };
+        let start = *window.get_or_insert(first + lead);
+        if start == first + lead {
+            sink.write(start + REACH as u64, &[probe], true)?;
+        }
+        for (index, &sample) in (first..).zip(&buffer[..count]).filter(|(index, _)| *index >= start) {
+            match heard.get_mut((index - start) as usize) {
+                Some(slot) => *slot = sample,
+                None => return Ok(heard),
+            }
+        }
+    }
+}
+
+/// The delay, in samples, at which `probe` best matches `heard`, if it matches at all.
+fn find(probe: &[Complex32], heard: &[Complex32]) -> Option<i64> {
+    let energy = |samples: &[Complex32]| samples.iter().map(Complex32::norm_sqr).sum::<f32>();
+    let correlate = |window: &[Complex32]| {
+        window.iter().zip(probe).map(|(a, b)| a * b.conj()).sum::<Complex32>().norm_sqr()
+    };
+    let (lag, peak) = heard.windows(PROBE).map(correlate).enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
+    (peak > LEAST_MATCH * energy(probe) * energy(&heard[lag..lag + PROBE]))
+        .then_some(lag as i64 - REACH as i64)
+}

@@ -1,0 +1,182 @@
+//! The REQ side of the virtual radio: each read asks the peer for samples.
+
+use std::io::{self, ErrorKind};
+use std::net::{SocketAddr, TcpStream};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread;
+
+use super::transmit::Server;
+use super::zmtp::{Connection, refusal};
+use crate::error::usage;
+use crate::file::clean;
+use crate::stream::{IDLE, room};
+use crate::{Complex32, Fault, Monitor, RadioConfig, Read, Result, Source, StreamInfo};
+
+const SAMPLE: u64 = size_of::<Complex32>() as u64;
+
+/// One antenna's connection.
+struct Lane {
+    address: SocketAddr,
+    connection: Option<Connection>,
+    asked: bool,
+    /// Samples of the present reply that are still to be read.
+    pending: u64,
+}
+
+pub(super) struct Receiver {
+    lanes: Vec<Lane>,
+    info: StreamInfo,
+    server: Arc<Server>,
+    stop: Arc<AtomicBool>,
+    /// A cell outlives its terminals; a terminal's input ends with its cell.
+    is_cell: bool,
+    /// Our index of the next sample from the peer; unknown when a new peer has yet to ask us for any.
+    arriving: Option<u64>,
+    next: u64,
+}
+
+impl Receiver {
+    pub(super) fn new(
+        addresses: &[SocketAddr],
+        info: StreamInfo,
+        server: Arc<Server>,
+        config: &RadioConfig,
+    ) -> Result<Self> {
+        let lanes =
+            addresses.iter().map(|&address| Lane { address, connection: None, asked: false, pending: 0 });
+        let (stop, is_cell) = (config.stop.clone(), config.is_cell);
+        let mut receiver =
+            Self { lanes: lanes.collect(), info, server, stop, is_cell, arriving: Some(0), next: 0 };
+        match receiver.lanes[0].connect() {
+            Ok(true) => {}
+            Err(error) if error.kind() == ErrorKind::InvalidData => return Err(receiver.refused(&error)),
+            _ => {
+                let peer = if is_cell { "a terminal" } else { "a cell" };
+                receiver
+                    .info
+                    .warnings
+                    .push(format!("waiting for {peer} to appear at tcp://{}", addresses[0]));
+            }
+        }
+        Ok(receiver)
+    }
+
+    fn refused(&self, error: &io::Error) -> crate::Error {
+        usage!("{} is not a virtual radio: {error}. Point rx_port at the peer's tx_port", self.info.name)
+    }
+
+    fn try_read(&mut self, channels: &mut [&mut [Complex32]], room: u64) -> io::Result<Read> {
+        self.arriving = self.arriving.or_else(|| self.server.peer_start());
+        let Some(mut arriving) = self.arriving else {
+            thread::sleep(IDLE);
+            return Ok(Read::Idle);
+        };
+        loop {
+            self.server.settle(self.next.max(arriving) + room);
+            let mut count = room;
+            for lane in &mut self.lanes {
+                count = count.min(lane.available()?);
+                if count == 0 {
+                    return Ok(Read::Idle);
+                }
+            }
+            // A new peer's first samples may be for a time that we have passed.
+            let stale = self.next.saturating_sub(arriving).min(count);
+            let count = if stale > 0 { stale } else { count };
+            for (number, lane) in self.lanes.iter_mut().enumerate() {
+                let out = channels.get_mut(number).map(|out| &mut out[..count as usize]);
+                lane.take(count, out, &self.server.monitor)?;
+            }
+            let first = arriving;
+            arriving += count;
+            self.arriving = Some(arriving);
+            if stale == 0 {
+                self.server.monitor.add(Fault::LostSamples, first - self.next);
+                self.next = arriving;
+                return Ok(Read::Samples { first, count: count as usize });
+            }
+        }
+    }
+}
+
+impl Lane {
+    /// Whether there is a connection, after trying to make one.
+    fn connect(&mut self) -> io::Result<bool> {
+        if self.connection.is_none()
+            && let Ok(stream) = TcpStream::connect_timeout(&self.address, IDLE)
+        {
+            self.connection = Some(Connection::open(stream, "REQ")?);
+        }
+        Ok(self.connection.is_some())
+    }
+
+    /// How many samples can be taken, after a brief wait for more if there are none.
+    fn available(&mut self) -> io::Result<u64> {
+        self.connect()?;
+        let Some(connection) = &mut self.connection else {
+            thread::sleep(IDLE / 4);
+            return Ok(0);
+        };
+        while self.pending == 0 {
+            if !std::mem::replace(&mut self.asked, true) {
+                connection.send(&[0xff])?;
+            }
+            let Some(size) = connection.receive()? else { break };
+            if size % SAMPLE != 0 {
+                return Err(refusal("its replies are not cf32 samples"));
+            }
+            (self.asked, self.pending) = (false, size / SAMPLE);
+        }
+        Ok(self.pending)
+    }
+
+    fn take(&mut self, count: u64, out: Option<&mut [Complex32]>, monitor: &Monitor) -> io::Result<()> {
+        let connection = self.connection.as_mut().ok_or(ErrorKind::NotConnected)?;
+        self.pending -= count;
+        let Some(out) = out else { return connection.skip_body(count * SAMPLE) };
+        connection.read_body(bytemuck::cast_slice_mut(out))?;
+        clean(out, monitor);
+        Ok(())
+    }
+}
+
+impl Source for Receiver {
+    fn info(&self) -> &StreamInfo {
+        &self.info
+    }
+
+    fn read(&mut self, channels: &mut [&mut [Complex32]]) -> Result<Read> {
+        if self.stop.load(Relaxed) {
+            return Ok(Read::End);
+        }
+        match self.try_read(channels, room(channels)? as u64) {
+            Ok(read) => Ok(read),
+            Err(error) if error.kind() == ErrorKind::InvalidData => Err(self.refused(&error)),
+            Err(_) if !self.is_cell && self.next > 0 => Ok(Read::End),
+            Err(_) => {
+                for lane in &mut self.lanes {
+                    (lane.connection, lane.asked, lane.pending) = (None, false, 0);
+                }
+                self.arriving = self.arriving.filter(|_| !self.is_cell);
+                // Let the server see that the peer has gone.
+                thread::sleep(IDLE);
+                Ok(Read::Idle)
+            }
+        }
+    }
+
+    fn monitor(&self) -> &Arc<Monitor> {
+        &self.server.monitor
+    }
+
+    fn diagnose(&self) -> Vec<String> {
+        vec![match self.next {
+            0 => format!(
+                "no samples came from {}: start the peer, and cross its ports with ours",
+                self.info.name
+            ),
+            _ => "ZeroMQ carries no sample rate: --rate must equal the peer's base_srate".into(),
+        }]
+    }
+}

@@ -1,0 +1,124 @@
+//! Nothing is lost: outputs, the SigMF writer and the recorder.
+
+use std::fs;
+use std::os::unix::fs::symlink;
+use std::path::Path;
+use std::process::Command;
+
+use btrunc_hw::{
+    Complex32, Fault, FileOptions, Format, Outputs, SigmfWriter, Sink, StreamInfo, open_file, record,
+};
+use btrunc_testkit::has_tool;
+use serde_json::json;
+use tempfile::tempdir;
+
+use crate::recordings::{every_type, sigmf};
+use crate::{assert_close, assert_says, bytes_of, listen, read_file, signal};
+
+fn writer(path: &Path, channels: usize, format: Format) -> SigmfWriter {
+    SigmfWriter::create(path, &StreamInfo::new(1.92e6, channels), format, &Outputs::new(true)).unwrap()
+}
+
+#[test]
+fn nothing_is_overwritten_unasked_and_an_input_never() {
+    let folder = tempdir().unwrap();
+    let [input, link, old, new] = ["input", "link", "old", "new"].map(|name| folder.path().join(name));
+    fs::write(&input, "precious").unwrap();
+    fs::write(&old, "old").unwrap();
+    symlink(&input, &link).unwrap();
+    assert_says(Outputs::new(false).create(&old), &["exists", "--force"]);
+    let outputs = Outputs::new(true);
+    outputs.protect([&input]);
+    assert_says(outputs.create(&link), &["an input"]);
+    assert_says(outputs.create(&new.join("x")), &["no folder"]);
+    assert_says(outputs.create(folder.path()), &["is a folder"]);
+    outputs.create(&old).unwrap();
+    assert_says(outputs.create(&old), &["another output"]);
+    Outputs::new(false).create(Path::new("/dev/null")).unwrap();
+    assert_eq!(fs::read_to_string(input).unwrap(), "precious");
+}
+
+#[test]
+fn a_refused_recording_leaves_no_half_behind() {
+    let folder = tempdir().unwrap();
+    fs::write(folder.path().join("x.sigmf-meta"), "old").unwrap();
+    let info = StreamInfo::new(1.92e6, 1);
+    assert_says(
+        SigmfWriter::create(&folder.path().join("x"), &info, Format::CF32, &Outputs::new(false)),
+        &["--force"],
+    );
+    assert_eq!(folder.path().read_dir().unwrap().count(), 1);
+}
+
+#[test]
+fn silence_is_stored_gaps_are_marked_and_the_file_opens_at_every_step() {
+    let (folder, samples) = (tempdir().unwrap(), signal(20_000, 0.1, 1));
+    let path = folder.path().join("x.sigmf-meta");
+    let mut writer = writer(&path, 1, Format::CF32);
+    writer.write(0, &[&samples], true).unwrap();
+    assert_eq!(read_file(&path, &FileOptions::default()).channels[0], samples);
+    writer.write(40_000, &[&samples], false).unwrap();
+    writer.write(60_007, &[&samples], false).unwrap();
+    let heard = read_file(&path, &FileOptions::default());
+    assert_eq!(heard.channels[0], [&samples[..], &[Complex32::ZERO; 20_000], &samples, &samples].concat());
+    assert_eq!(heard.seams, [(60_000, Some(7))]);
+    if has_tool("python3", &["-c", "import sigmf"]) {
+        let check = "import sigmf, sys; f = sigmf.sigmffile.fromfile(sys.argv[1]); f.validate(); \
+                     print(f.sample_count, len(f.get_captures()), float(f.read_samples(0, 1)[0].real))";
+        let output = Command::new("python3").args(["-c", check]).arg(&path).output().unwrap();
+        let expected = format!("80000 2 {}", f64::from(samples[0].re));
+        assert_eq!(
+            String::from_utf8_lossy(&output.stdout).trim(),
+            expected,
+            "{}",
+            String::from_utf8_lossy(&output.stderr)
+        );
+    }
+}
+
+#[test]
+fn every_type_is_written_with_two_channels() {
+    let folder = tempdir().unwrap();
+    let (path, ports) = (folder.path().join("x"), [signal(500, 0.1, 2), signal(500, 0.1, 3)]);
+    for (datatype, _) in every_type(&[]) {
+        writer(&path, 2, datatype.parse().unwrap()).write(0, &[&ports[0], &ports[1]], false).unwrap();
+        for (heard, sent) in read_file(&path, &FileOptions::default()).channels.iter().zip(&ports) {
+            assert_close(heard, sent, if datatype.ends_with('8') { 0.006 } else { 3e-5 });
+        }
+    }
+}
+
+#[test]
+fn a_recording_replays_with_the_same_gaps_and_breaks() {
+    let folder = tempdir().unwrap();
+    let captures = json!([
+        { "core:sample_start": 0, "core:frequency": 1e9 },
+        { "core:sample_start": 40_000, "core:global_index": 41_000 },
+        { "core:sample_start": 50_000, "core:global_index": 51_000, "core:frequency": 2e9 },
+        { "core:sample_start": 60_000, "core:global_index": 61_005 },
+    ]);
+    let global = json!({ "core:datatype": "cf32_le", "core:num_channels": 2 });
+    let original =
+        sigmf(folder.path(), global, captures, &bytes_of(&signal(200_000, 0.1, 4), f32::to_le_bytes));
+    let copy = folder.path().join("copy");
+    let mut source =
+        record(open_file(&original, &FileOptions::default()).unwrap(), writer(&copy, 2, Format::CF32));
+    let heard = listen(source.as_mut(), u64::MAX).unwrap();
+    assert_eq!(heard.seams, [(40_000, Some(1000)), (50_000, None), (60_000, Some(5))]);
+    assert!(read_file(&copy, &FileOptions::default()) == heard);
+}
+
+#[test]
+fn a_full_disk_is_counted_and_named_and_reception_goes_on() {
+    let folder = tempdir().unwrap();
+    let original = sigmf(folder.path(), json!({ "core:datatype": "ci8" }), json!([]), &[1; 200_000]);
+    symlink("/dev/full", folder.path().join("copy.sigmf-data")).unwrap();
+    let writer = writer(&folder.path().join("copy"), 1, Format::CF32);
+    let mut source = record(open_file(&original, &FileOptions::default()).unwrap(), writer);
+    assert_eq!(listen(source.as_mut(), 100_000).unwrap().channels[0].len(), 100_000);
+    assert_says(listen(source.as_mut(), u64::MAX), &["disk is full", "copy.sigmf-data"]);
+    assert_eq!(
+        source.monitor().faults().collect::<Vec<_>>(),
+        [(Fault::UnrecordedSamples, 100_000), (Fault::DiskFull, 1)]
+    );
+}
