@@ -1,6 +1,7 @@
 //! The RRC procedures of a B-TrunC terminal and cell, and public warnings. It owns no thread,
 //! clock, socket or file.
 
+mod common;
 mod identity;
 pub mod nas;
 pub mod network;

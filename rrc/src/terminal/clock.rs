@@ -42,7 +42,8 @@ impl Clock {
         let step = gap + (outage + PERIOD / 2).saturating_sub(gap) / PERIOD * PERIOD;
         self.count = Some(count + step);
         // Where an outage was timed, a frame number that has jumped does not run the timers on.
-        self.now += if outage > 0 && step.abs_diff(outage) > PERIOD / 4 { 1 } else { step.saturating_sub(outage) };
+        self.now +=
+            if outage > 0 && step.abs_diff(outage) > PERIOD / 4 { 1 } else { step.saturating_sub(outage) };
     }
 
     /// Lets time pass without a cell.

@@ -57,7 +57,7 @@ impl Config {
         Self {
             groups,
             max_calls: 1024,
-            call_timeout_ms: 5000,
+            call_timeout_ms: 10_000,
             drx: true,
             plmn: None,
             trace: false,

@@ -1,5 +1,6 @@
 //! What a terminal reports.
 
+use std::collections::VecDeque;
 use std::fmt;
 
 use btrunc_l2::bearer::GroupBearer;
@@ -7,6 +8,33 @@ use btrunc_l2::mac::Lcid;
 use btrunc_phy::{Pci, Rnti, TddConfig};
 
 use crate::{Plmn, Tgid};
+
+/// The events that wait to be polled.
+#[derive(Debug)]
+pub(super) struct Events {
+    queue: VecDeque<Event>,
+    trace: bool,
+}
+
+impl Events {
+    pub(super) fn new(trace: bool) -> Self {
+        Self { queue: VecDeque::new(), trace }
+    }
+
+    pub(super) fn push(&mut self, event: Event) {
+        self.queue.push_back(event);
+    }
+
+    pub(super) fn trace(&mut self, channel: &'static str, bytes: &[u8]) {
+        if self.trace {
+            self.push(Event::Message { channel, bytes: bytes.to_vec() });
+        }
+    }
+
+    pub(super) fn pop(&mut self) -> Option<Event> {
+        self.queue.pop_front()
+    }
+}
 
 /// Something that happened in the subframe last handled.
 #[derive(Clone, Debug, PartialEq)]

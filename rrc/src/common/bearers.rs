@@ -1,0 +1,83 @@
+//! `PDCP-Config` and `RLC-Config` as layer 2 takes them (TS 36.331 6.3.2).
+
+use btrunc_l2::bearer::{BearerConfig, GroupBearer, RlcMode};
+use btrunc_l2::pdcp;
+use btrunc_l2::rlc::{self, AmConfig};
+
+use super::amount;
+use crate::messages::{
+    HeaderCompression, PdcpConfig, PdcpSnSize, RlcAm, RlcConfig, RlcUmBiDirectional, RlcUmUniDirectionalDl,
+    SnFieldLength, TReordering,
+};
+
+/// A group's traffic bearer. `None` unless it is a downlink on UM. Compressed headers are handed
+/// on as they come.
+pub(crate) fn group_bearer(pdcp: &PdcpConfig, rlc: &RlcConfig) -> Option<GroupBearer> {
+    let (RlcConfig::UmUniDirectionalDl(RlcUmUniDirectionalDl { dl_um_rlc })
+    | RlcConfig::UmBiDirectional(RlcUmBiDirectional { dl_um_rlc, .. })) = rlc
+    else {
+        return None;
+    };
+    let mut bearer = GroupBearer::new(rlc_sn(dl_um_rlc.sn_field_length), pdcp_sn(pdcp));
+    bearer.t_reordering_ms = reordering_ms(dl_um_rlc.t_reordering);
+    bearer.discard_ms = discard_ms(pdcp);
+    Some(bearer)
+}
+
+/// The terminal's end of a DRB. `None` if it needs header compression, which we do not offer.
+pub(crate) fn data_bearer(identity: u8, pdcp: &PdcpConfig, rlc: &RlcConfig) -> Option<BearerConfig> {
+    let mut bearer = BearerConfig::data(identity, rlc_mode(rlc)?);
+    bearer.pdcp_sn = pdcp_sn(pdcp);
+    bearer.discard_ms = discard_ms(pdcp);
+    bearer.status_report = pdcp.rlc_am.as_ref().is_some_and(|am| am.status_report_required);
+    (pdcp.header_compression == HeaderCompression::NotUsed).then_some(bearer)
+}
+
+/// The terminal's end of an RLC entity.
+pub(crate) fn rlc_mode(config: &RlcConfig) -> Option<RlcMode> {
+    let (uplink, downlink) = match config {
+        RlcConfig::Am(am) => return Some(RlcMode::Am(am_config(am)?)),
+        RlcConfig::UmBiDirectional(both) => (both.ul_um_rlc.clone(), both.dl_um_rlc.clone()),
+        RlcConfig::UmUniDirectionalUl(up) => (up.ul_um_rlc.clone(), Default::default()),
+        RlcConfig::UmUniDirectionalDl(down) => (Default::default(), down.dl_um_rlc.clone()),
+        RlcConfig::Unknown(_) => return None,
+    };
+    Some(RlcMode::Um {
+        sent_sn: rlc_sn(uplink.sn_field_length),
+        received_sn: rlc_sn(downlink.sn_field_length),
+        t_reordering_ms: reordering_ms(downlink.t_reordering),
+    })
+}
+
+fn am_config(RlcAm { ul_am_rlc, dl_am_rlc }: &RlcAm) -> Option<AmConfig> {
+    Some(AmConfig {
+        t_poll_retransmit_ms: amount(ul_am_rlc.t_poll_retransmit.number())?,
+        poll_pdu: amount(ul_am_rlc.poll_pdu.number()),
+        poll_bytes: amount(ul_am_rlc.poll_byte.number()).map(|kilobytes| 1000 * kilobytes),
+        max_retx: amount(ul_am_rlc.max_retx_threshold.number())?,
+        t_reordering_ms: reordering_ms(dl_am_rlc.t_reordering),
+        t_status_prohibit_ms: amount(dl_am_rlc.t_status_prohibit.number())?,
+    })
+}
+
+fn rlc_sn(length: SnFieldLength) -> rlc::SnLength {
+    match length {
+        SnFieldLength::Size5 => rlc::SnLength::Five,
+        SnFieldLength::Size10 => rlc::SnLength::Ten,
+    }
+}
+
+fn pdcp_sn(config: &PdcpConfig) -> pdcp::SnLength {
+    match config.rlc_um.as_ref().map(|um| um.pdcp_sn_size) {
+        Some(PdcpSnSize::Len7bits) => pdcp::SnLength::Seven,
+        Some(PdcpSnSize::Len12bits) | None => pdcp::SnLength::Twelve,
+    }
+}
+
+fn reordering_ms(timer: TReordering) -> u32 {
+    amount(timer.number()).unwrap_or(0)
+}
+
+fn discard_ms(config: &PdcpConfig) -> Option<u32> {
+    amount(config.discard_timer?.number())
+}

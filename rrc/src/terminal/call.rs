@@ -1,0 +1,371 @@
+//! One group call as a listener follows it: its identifiers, its bearers and its TCCH
+//! (YD/T 2741 9.5, 12.3.1.3, 12.4).
+
+use btrunc_l2::bearer::{GroupBearer, GroupReceiver};
+use btrunc_l2::mac::{DownlinkControl, Element, GroupSps, Lcid, demultiplex};
+use btrunc_phy::downlink::{Block, Dci, Role, Watch};
+use btrunc_phy::{Cell, Rnti};
+
+use super::clock::Clock;
+use super::event::{EndCause, Event, Events};
+use super::paging::{GroupPage, Indexed, Rank};
+use crate::Tgid;
+use crate::common::resources::{self, Ttch};
+use crate::messages::{GroupCallConfigInfo, PowerOffset, TcchMessage, TgspsConfig};
+
+/// The cell and the moment in which a call is handled, and where its events go.
+pub(super) struct Context<'a> {
+    pub(super) cell: &'a Cell,
+    pub(super) clock: &'a Clock,
+    pub(super) events: &'a mut Events,
+}
+
+/// What the watches of all calls have in common in one subframe.
+pub(super) struct Listening<'a> {
+    pub(super) cell: &'a Cell,
+    pub(super) count: u64,
+    pub(super) p_t: Option<PowerOffset>,
+    pub(super) own_space: bool,
+    pub(super) has_pdsch: bool,
+}
+
+#[derive(Debug)]
+pub(super) struct Call {
+    tgid: Tgid,
+    /// `None` from a change of cell until the new cell pages the group.
+    g_rnti: Option<Rnti>,
+    pub(super) rank: Rank,
+    pub(super) started_at: u64,
+    pub(super) heard_at: u64,
+    /// `callSeqNumber` in this cell.
+    pub(super) sequence: Option<u8>,
+    /// Whether a `GroupCallRelease` has come. The rest of its subframe is still delivered.
+    pub(super) released: bool,
+    /// What the last page gave, and the last `GroupCallConfig`.
+    indexed: Indexed,
+    config: Option<GroupCallConfigInfo>,
+    /// The NAS messages that came with those, so that repeats are not delivered again.
+    paged_nas: Vec<Vec<u8>>,
+    config_nas: Vec<Vec<u8>>,
+    tcch: GroupReceiver,
+    ttch: Vec<(Ttch, GroupReceiver)>,
+    sps: Option<GroupSps>,
+    /// Whether the assignment came by `tgsps-Setup`.
+    sps_by_setup: bool,
+    /// The RNTI and interval last reported as active.
+    sps_reported: Option<(Rnti, u32)>,
+    p_a: Option<PowerOffset>,
+}
+
+impl Call {
+    /// Begins to follow the group of `page`.
+    pub(super) fn start(page: GroupPage, context: &mut Context) -> Self {
+        let GroupPage { tgid, g_rnti, priority, rank, short_message, .. } = page;
+        let emergency = rank == Rank::EMERGENCY;
+        context.events.push(Event::CallStart { tgid, g_rnti, priority, emergency, short_message });
+        let mut call = Self {
+            tgid,
+            g_rnti: Some(g_rnti),
+            rank,
+            started_at: context.clock.now(),
+            heard_at: context.clock.now(),
+            sequence: None,
+            released: false,
+            indexed: Indexed::default(),
+            config: None,
+            paged_nas: Vec::new(),
+            config_nas: Vec::new(),
+            tcch: GroupReceiver::new(GroupBearer::TCCH),
+            ttch: Vec::new(),
+            sps: None,
+            sps_by_setup: false,
+            sps_reported: None,
+            p_a: None,
+        };
+        call.handle_page(page, context);
+        call
+    }
+
+    pub(super) fn g_rnti(&self) -> Option<Rnti> {
+        self.g_rnti
+    }
+
+    /// The G-RNTI and the SPS G-RNTI, where they are known.
+    pub(super) fn rntis(&self) -> impl Iterator<Item = Rnti> + use<> {
+        let sps_rnti = self.g_rnti.and(self.sps.as_ref()).map(GroupSps::rnti);
+        self.g_rnti.into_iter().chain(sps_rnti)
+    }
+
+    /// Takes a page of this call. A repeat changes nothing (reading 9).
+    pub(super) fn handle_page(&mut self, page: GroupPage, context: &mut Context) {
+        self.heard_at = context.clock.now();
+        self.sequence = page.sequence.or(self.sequence);
+        self.rank = if page.priority.is_some() { page.rank } else { self.rank };
+        if self.g_rnti != Some(page.g_rnti) {
+            self.retune(page.g_rnti, context.events);
+        }
+        if page.resources != Indexed::default() && page.resources != self.indexed {
+            self.apply_indexes(page.resources, context);
+        }
+        deliver_new_nas(self.tgid, page.nas, &mut self.paged_nas, context.events);
+    }
+
+    /// Stops listening until the group is paged again. What was configured stays, as a handover
+    /// command may leave it unchanged.
+    pub(super) fn suspend(&mut self, events: &mut Events) {
+        self.flush(events);
+        (self.g_rnti, self.sequence) = (None, None);
+        self.sps.iter_mut().for_each(GroupSps::release);
+        self.report_sps(events);
+    }
+
+    /// Forgets the configuration of a suspended call.
+    pub(super) fn unconfigure(&mut self) {
+        (self.indexed, self.config, self.sps, self.p_a) = Default::default();
+        self.ttch.clear();
+    }
+
+    pub(super) fn end(mut self, cause: EndCause, events: &mut Events) {
+        self.flush(events);
+        events.push(Event::CallEnd { tgid: self.tgid, cause });
+    }
+
+    /// Delivers what is held for reordering.
+    pub(super) fn flush(&mut self, events: &mut Events) {
+        self.drain(events, GroupReceiver::flush);
+    }
+
+    /// Runs t-Reordering, which most calls do not use.
+    pub(super) fn handle_time(&mut self, now: u64, events: &mut Events) {
+        if self.ttch.iter().any(|(ttch, _)| ttch.bearer.t_reordering_ms > 0) {
+            self.drain(events, |receiver| receiver.handle_time(now));
+        }
+    }
+
+    pub(super) fn watch(&self, listening: &Listening, watch: &mut Watch) {
+        let Some(g_rnti) = self.g_rnti else { return };
+        let &Listening { cell, count, p_t, own_space, has_pdsch } = listening;
+        let power_db = resources::group_power_db(p_t, self.p_a);
+        if has_pdsch {
+            watch.add(g_rnti, Role::Group { own_space }, power_db);
+        }
+        if let Some(sps) = &self.sps {
+            // The group's search space is seeded with the G-RNTI (reading 4).
+            watch.add(sps.rnti(), Role::GroupSps { g_rnti, own_space }, power_db);
+            for grant in sps.grants(cell, count).filter(|_| has_pdsch) {
+                watch.add_configured(sps.rnti(), grant, power_db);
+            }
+        }
+    }
+
+    /// Takes a valid SPS release.
+    pub(super) fn handle_sps_release(&mut self, events: &mut Events) {
+        self.sps.iter_mut().for_each(GroupSps::release);
+        self.report_sps(events);
+    }
+
+    /// Takes a block of either RNTI, whatever its CRC said.
+    pub(super) fn handle_block(&mut self, block: &Block, context: &mut Context) {
+        self.track_sps(block, context);
+        let Some(elements) = block.data().and_then(|data| demultiplex::<DownlinkControl>(data).ok()) else {
+            return;
+        };
+        let now = context.clock.now();
+        self.heard_at = now;
+        for element in elements {
+            let Element::Sdu(lcid, pdu) = element else { continue };
+            if lcid == Lcid::TCCH {
+                self.tcch.handle_pdu(now, pdu);
+                while let Some(message) = self.tcch.poll_sdu() {
+                    self.handle_tcch(&message, context);
+                }
+            } else if let Some((_, receiver)) = self.ttch.iter_mut().find(|(ttch, _)| ttch.lcid == lcid) {
+                receiver.handle_pdu(now, pdu);
+                deliver(self.tgid, lcid, receiver, context.events);
+            }
+        }
+    }
+
+    /// Applies a configuration, unless it repeats the last one (reading 9).
+    pub(super) fn handle_config(
+        &mut self,
+        config: GroupCallConfigInfo,
+        nas: Option<Vec<u8>>,
+        context: &mut Context,
+    ) {
+        let repeats = |last: &GroupCallConfigInfo| match config.config_seq_number {
+            Some(number) => last.config_seq_number == Some(number),
+            None => *last == config,
+        };
+        let repeat = self.config.as_ref().is_some_and(repeats);
+        let radio = config.tradio_resource_config_dedicated.iter();
+        let added = radio.flat_map(|radio| radio.tdrb_to_add_list.iter().flatten());
+        let nas = nas.into_iter().chain(added.filter_map(|tdrb| tdrb.dedicated_info_nas.clone())).collect();
+        if !repeat {
+            self.apply_config(&config, context);
+            if self.config.replace(config).is_some() {
+                self.config_nas.clear();
+            }
+        }
+        deliver_new_nas(self.tgid, nas, &mut self.config_nas, context.events);
+    }
+
+    fn handle_tcch(&mut self, bytes: &[u8], context: &mut Context) {
+        context.events.trace("tcch", bytes);
+        let nas = match TcchMessage::decode(bytes) {
+            _ if self.released => None,
+            Ok(TcchMessage::GroupCallConfig(config)) => {
+                return self.handle_config(config.group_call_config_info, config.dedicated_info_nas, context);
+            }
+            Ok(TcchMessage::DlTrunkingInformationTransfer(transfer)) => {
+                Some(transfer.message.dedicated_info_nas)
+            }
+            Ok(TcchMessage::GroupCallRelease(release)) => {
+                self.released = true;
+                release.dedicated_info_nas
+            }
+            _ => None,
+        };
+        if let Some(data) = nas {
+            context.events.push(Event::Nas { tgid: self.tgid, data });
+        }
+    }
+
+    /// Goes on under another G-RNTI, whose sequence numbers are its own.
+    fn retune(&mut self, g_rnti: Rnti, events: &mut Events) {
+        self.flush(events);
+        self.g_rnti = Some(g_rnti);
+        self.tcch = GroupReceiver::new(GroupBearer::TCCH);
+        events.push(Event::CallResumed { tgid: self.tgid, g_rnti });
+        for (ttch, _) in std::mem::take(&mut self.ttch) {
+            self.add_ttch(ttch, events);
+        }
+    }
+
+    fn apply_indexes(&mut self, indexed: Indexed, context: &mut Context) {
+        let mut interval = None;
+        for (ttch, sps) in indexed.indexes.iter().filter_map(|&index| resources::paged_resource(index)) {
+            self.add_ttch(ttch, context.events);
+            interval = sps.and_then(|sps| resources::sps_interval(sps, context.cell.duplex)).or(interval);
+        }
+        if let Some(rnti) = indexed.sps_rnti {
+            self.configure_sps(rnti, interval);
+        }
+        self.indexed = indexed;
+        self.report_sps(context.events);
+    }
+
+    fn apply_config(&mut self, config: &GroupCallConfigInfo, context: &mut Context) {
+        let Some(radio) = &config.tradio_resource_config_dedicated else { return };
+        let physical = radio.tgphysical_config_dedicated.as_ref();
+        self.p_a =
+            physical.and_then(|physical| Some(physical.pdsch_config_dedicated.as_ref()?.p_a)).or(self.p_a);
+        // A call that was set up by index keeps its bearers (reading 6).
+        if self.indexed.indexes.iter().any(|&index| resources::paged_resource(index).is_some()) {
+            return;
+        }
+        for tdrb in radio.tdrb_to_release_list.iter().flatten() {
+            self.remove_ttch(|ttch| u16::from(ttch.tdrb) == tdrb.0, context.events);
+        }
+        let added = radio.tdrb_to_add_list.iter().flatten();
+        for ttch in added.filter_map(|tdrb| resources::configured_resource(&tdrb.tdrb_config)) {
+            self.add_ttch(ttch, context.events);
+        }
+        if let Some(sps) = &radio.tgsps_config {
+            self.apply_sps_config(sps, context);
+            self.report_sps(context.events);
+        }
+    }
+
+    fn apply_sps_config(&mut self, config: &TgspsConfig, Context { cell, clock, .. }: &Context) {
+        let rnti = Rnti(config.tgsps_rnti);
+        let interval = resources::sps_interval(config.semi_persist_sched_interval_dl, cell.duplex);
+        let Some(interval) = interval.filter(|_| rnti.is_assignable()) else { return };
+        let setup = config.tgsps_setup.as_ref().and_then(|setup| {
+            let delay = resources::sps_setup_delay(setup, interval, clock.tti())?;
+            Some((clock.count() + u64::from(delay), resources::sps_setup_assignment(setup, cell.bandwidth)?))
+        });
+        let had_setup = std::mem::replace(&mut self.sps_by_setup, setup.is_some());
+        let sps = self.configure_sps(rnti, Some(interval));
+        match setup {
+            Some((first, assignment)) => sps.activate(first, assignment, true),
+            None if had_setup => sps.release(),
+            None => {}
+        }
+    }
+
+    fn configure_sps(&mut self, rnti: Rnti, interval: Option<u32>) -> &mut GroupSps {
+        self.sps.take_if(|sps| sps.rnti() != rnti);
+        let sps = self.sps.get_or_insert(GroupSps::new(rnti, None));
+        if let Some(interval) = interval {
+            sps.set_interval(interval);
+        }
+        sps
+    }
+
+    fn track_sps(&mut self, block: &Block, context: &mut Context) {
+        let Some(sps) = self.sps.as_mut().filter(|sps| sps.rnti() == block.rnti) else { return };
+        let decoded = block.data().is_some();
+        match block.pdcch.map(|pdcch| pdcch.dci) {
+            Some(Dci::Downlink(assignment)) if assignment.activates_sps() => {
+                sps.activate(context.clock.count(), assignment, decoded);
+                self.sps_by_setup &= !decoded;
+                self.report_sps(context.events);
+            }
+            None if decoded => sps.confirm(context.cell, context.clock.count(), block.grant),
+            _ => {}
+        }
+    }
+
+    fn report_sps(&mut self, events: &mut Events) {
+        let active = self.sps.as_ref().filter(|sps| sps.is_active());
+        let state = active.and_then(|sps| Some((sps.rnti(), sps.interval()?)));
+        let before = std::mem::replace(&mut self.sps_reported, state);
+        if let Some((rnti, _)) = state.or(before).filter(|_| state != before) {
+            events.push(Event::Sps { tgid: self.tgid, rnti, interval: state.map(|(_, interval)| interval) });
+        }
+    }
+
+    /// A channel that is already there keeps its state.
+    fn add_ttch(&mut self, new: Ttch, events: &mut Events) {
+        let Some(g_rnti) = self.g_rnti else { return };
+        let same = |old: &Ttch| (old.lcid, old.bearer) == (new.lcid, new.bearer);
+        if let Some((old, _)) = self.ttch.iter_mut().find(|(old, _)| same(old)) {
+            old.tdrb = new.tdrb;
+            return;
+        }
+        self.remove_ttch(|old| old.lcid == new.lcid, events);
+        self.ttch.push((new, GroupReceiver::new(new.bearer)));
+        events.push(Event::GroupBearer { tgid: self.tgid, g_rnti, lcid: new.lcid, config: new.bearer });
+    }
+
+    fn remove_ttch(&mut self, goes: impl Fn(&Ttch) -> bool, events: &mut Events) {
+        for (ttch, mut receiver) in self.ttch.extract_if(.., |(ttch, _)| goes(ttch)) {
+            receiver.flush();
+            deliver(self.tgid, ttch.lcid, &mut receiver, events);
+        }
+    }
+
+    fn drain(&mut self, events: &mut Events, step: impl Fn(&mut GroupReceiver)) {
+        for (ttch, receiver) in &mut self.ttch {
+            step(receiver);
+            deliver(self.tgid, ttch.lcid, receiver, events);
+        }
+    }
+}
+
+fn deliver(tgid: Tgid, lcid: Lcid, receiver: &mut GroupReceiver, events: &mut Events) {
+    while let Some(data) = receiver.poll_sdu() {
+        events.push(Event::Sdu { tgid, lcid, data });
+    }
+}
+
+/// Delivers the messages of `nas` that were not in the `last` message of its kind.
+fn deliver_new_nas(tgid: Tgid, nas: Vec<Vec<u8>>, last: &mut Vec<Vec<u8>>, events: &mut Events) {
+    for data in nas.iter().filter(|data| !last.contains(data)) {
+        events.push(Event::Nas { tgid, data: data.clone() });
+    }
+    if !nas.is_empty() {
+        *last = nas;
+    }
+}

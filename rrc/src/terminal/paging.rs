@@ -1,0 +1,149 @@
+//! The pages of the TPCCH and of the PCCH, brought to one form (YD/T 2741 12.3.1, TS 36.331 5.3.2).
+
+use btrunc_phy::Rnti;
+
+use super::Subscriber;
+use crate::Tgid;
+use crate::messages::{
+    GroupPagingRecord, GroupResourceIndexItem, PagingCause, PagingUeIdentity, PcchMessage, TpcchMessage,
+    TrunkingPagingRecord,
+};
+
+/// How urgent a call is: the less, the more urgent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Rank(u8);
+
+impl Rank {
+    pub(super) const EMERGENCY: Self = Self(1);
+    const LOWEST: Self = Self(255);
+
+    /// The rank of a `callPriority`. The reserved 0 gains a call nothing.
+    pub(super) fn new(priority: u8) -> Self {
+        if priority == 0 { Self::LOWEST } else { Self(priority) }
+    }
+}
+
+/// The resources that a page or a handover list gives a call.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(super) struct Indexed {
+    pub(super) sps_rnti: Option<Rnti>,
+    pub(super) indexes: Vec<u8>,
+}
+
+impl Indexed {
+    /// The resources, and the NAS messages that come with them.
+    pub(super) fn new(
+        sps_rnti: Option<u16>,
+        items: Option<Vec<GroupResourceIndexItem>>,
+    ) -> (Self, Vec<Vec<u8>>) {
+        let items = items.unwrap_or_default();
+        let indexes = items.iter().map(|item| item.group_resource_index).collect();
+        let nas = items.into_iter().filter_map(|item| item.dedicated_info_nas).collect();
+        (Self { sps_rnti: sps_rnti.map(Rnti).filter(|rnti| rnti.is_assignable()), indexes }, nas)
+    }
+}
+
+/// A page for a group.
+#[derive(Clone, Debug)]
+pub(super) struct GroupPage {
+    pub(super) tgid: Tgid,
+    pub(super) g_rnti: Rnti,
+    pub(super) priority: Option<u8>,
+    pub(super) rank: Rank,
+    pub(super) sequence: Option<u8>,
+    pub(super) short_message: bool,
+    pub(super) resources: Indexed,
+    pub(super) nas: Vec<Vec<u8>>,
+}
+
+impl GroupPage {
+    /// A page that names a group and its G-RNTI, and no more.
+    pub(super) fn bare(tgid: u64, g_rnti: u16) -> Self {
+        Self {
+            tgid: Tgid::from_bcd(tgid),
+            g_rnti: Rnti(g_rnti),
+            priority: None,
+            rank: Rank::LOWEST,
+            sequence: None,
+            short_message: false,
+            resources: Indexed::default(),
+            nas: Vec::new(),
+        }
+    }
+
+    fn from_tpcch(record: GroupPagingRecord) -> Self {
+        let (resources, nas) = Indexed::new(record.sps_g_rnti, record.group_resource_index_list);
+        Self {
+            priority: Some(record.call_priority),
+            rank: Rank::new(record.call_priority),
+            sequence: record.call_seq_number,
+            short_message: record.group_short_msg_indication,
+            resources,
+            nas: record.dedicated_info_nas.into_iter().chain(nas).collect(),
+            ..Self::bare(record.trunking_group_id, record.g_rnti)
+        }
+    }
+
+    fn from_pcch(record: &TrunkingPagingRecord) -> Self {
+        let rank = if record.paging_cause == PagingCause::Emergency { Rank::EMERGENCY } else { Rank::LOWEST };
+        Self { rank, ..Self::bare(record.trunking_group_id, record.g_rnti) }
+    }
+}
+
+/// What one paging message means to this terminal.
+#[derive(Debug, Default)]
+pub(super) struct Pages {
+    pub(super) groups: Vec<GroupPage>,
+    /// The priority of an individual call to this terminal.
+    pub(super) individual: Option<u8>,
+    /// Whether the core network pages this terminal.
+    pub(super) lte: bool,
+    pub(super) system_change: bool,
+    pub(super) warning: bool,
+}
+
+impl Pages {
+    pub(super) fn from_tpcch(bytes: &[u8], subscriber: Option<&Subscriber>) -> Option<Self> {
+        let TpcchMessage::TrunkingPaging(paging) = TpcchMessage::decode(bytes).ok()?;
+        let mine = paging.ue_paging.iter().flatten().find(|record| names(&record.ue_identity, subscriber));
+        Some(Self {
+            individual: mine.map(|record| record.call_priority),
+            system_change: paging.trunking_system_information_modification,
+            groups: paging.group_paging.into_iter().flatten().map(GroupPage::from_tpcch).collect(),
+            ..Self::default()
+        })
+    }
+
+    /// The last extension is read as trunking only in a `trunking_cell` (reading 13).
+    pub(super) fn from_pcch(
+        bytes: &[u8],
+        trunking_cell: bool,
+        subscriber: Option<&Subscriber>,
+    ) -> Option<Self> {
+        let trunking = trunking_cell.then(|| PcchMessage::decode(bytes).ok()).flatten();
+        let PcchMessage::Paging(paging) = trunking.or_else(|| PcchMessage::decode_standard(bytes).ok())?;
+        Some(Self {
+            groups: paging.trunking_records().iter().map(GroupPage::from_pcch).collect(),
+            individual: None,
+            lte: paging
+                .paging_record_list
+                .iter()
+                .flatten()
+                .any(|record| names(&record.ue_identity, subscriber)),
+            system_change: paging.system_info_modification,
+            warning: paging.etws_indication || paging.cmas_indication(),
+        })
+    }
+}
+
+fn names(identity: &PagingUeIdentity, subscriber: Option<&Subscriber>) -> bool {
+    subscriber.is_some_and(|subscriber| match identity {
+        PagingUeIdentity::STmsi(paged) => {
+            subscriber.s_tmsi.is_some_and(|own| (own.mmec, own.m_tmsi) == (paged.mmec, paged.m_tmsi))
+        }
+        PagingUeIdentity::Imsi(digits) => {
+            digits.iter().map(|digit| digit.0).eq(subscriber.imsi.iter().map(|&digit| u16::from(digit)))
+        }
+        PagingUeIdentity::Unknown(_) => false,
+    })
+}
