@@ -2,7 +2,9 @@
 
 pub mod cell;
 pub mod lab;
+pub mod latency;
 pub mod media;
 pub mod receiver;
 pub mod scenario;
 pub mod terminal;
+mod threads;

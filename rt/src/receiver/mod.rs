@@ -1,1 +1,67 @@
 //! The listening terminal: samples to events.
+//!
+//! A [`Receiver`] reads a file or a radio on pinned threads. A [`Listener`] is the same terminal
+//! without threads, for a caller that brings the samples.
+
+mod decoding;
+mod event;
+mod listener;
+mod pipeline;
+mod protocol;
+mod queue;
+mod stages;
+
+use btrunc_phy::{Pci, sync};
+use btrunc_rrc::terminal;
+
+pub use event::{Block, Counters, Event, EventKind, Snapshot, Status, Summary};
+pub use listener::Listener;
+pub use pipeline::{Receiver, StartError, Stopper};
+
+/// What to listen for, and what to report.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Config {
+    /// The groups and the other choices of the protocol.
+    pub terminal: terminal::Config,
+    /// The only cell to accept; the strongest if `None`.
+    pub pci: Option<Pci>,
+    /// How far above the centre of the samples the cell is expected.
+    pub offset_hz: f64,
+    /// The largest carrier error to look for, up to the default of 200 kHz.
+    pub carrier_range_hz: f64,
+    /// The power at the antenna of samples of magnitude 1. Cell selection compares levels in dBm,
+    /// and radios are not calibrated: the default of -30 suits one at a medium gain.
+    pub full_scale_dbm: f32,
+    /// Whether to report [`EventKind::Block`].
+    pub blocks: bool,
+    /// Whether to report [`EventKind::Snapshot`].
+    pub snapshots: bool,
+    /// The threads, 1 to 4, onto which a [`Receiver`] folds its stages; by the cores if `None`.
+    /// A radio always has one of its own.
+    pub threads: Option<usize>,
+}
+
+impl Config {
+    /// A search with no hints, and no reports but the protocol's.
+    pub fn new(terminal: terminal::Config) -> Self {
+        Self {
+            terminal,
+            pci: None,
+            offset_hz: 0.0,
+            carrier_range_hz: 200e3,
+            full_scale_dbm: -30.0,
+            blocks: false,
+            snapshots: false,
+            threads: None,
+        }
+    }
+
+    /// The search that this asks for in a stream of `rate` and `antennas`.
+    pub fn search(&self, rate: f64, antennas: usize) -> sync::Config {
+        let mut search = sync::Config::new(rate, antennas);
+        (search.pci, search.offset_hz, search.carrier_range_hz) =
+            (self.pci, self.offset_hz, self.carrier_range_hz);
+        search
+    }
+}

@@ -1,0 +1,160 @@
+//! What a receiver reports.
+
+use btrunc_hw::Fault;
+use btrunc_phy::downlink::{Grant, Pdcch, Role};
+use btrunc_phy::sync::{FoundCell, Hint, Loss, Neighbour, Quality};
+use btrunc_phy::{C32, Rnti, Tti};
+use btrunc_rrc::terminal;
+
+use crate::latency::{Latency, Percentiles, Stage};
+
+/// Something that happened, and when.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Event {
+    /// Seconds of air time from the first sample to the start of the subframe.
+    pub time: f64,
+    /// The subframe, while a cell is followed.
+    pub tti: Option<Tti>,
+    /// What happened.
+    pub kind: EventKind,
+}
+
+impl Event {
+    /// An event, for feeding a consumer from elsewhere than a receiver.
+    pub fn new(time: f64, tti: Option<Tti>, kind: EventKind) -> Self {
+        Self { time, tti, kind }
+    }
+}
+
+/// What happened.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum EventKind {
+    /// A cell was found, and is followed from now on.
+    Cell(FoundCell),
+    /// The cell was lost.
+    SyncLost(Loss),
+    /// Another cell was measured.
+    Neighbour(Neighbour),
+    /// The protocol's news: system information, calls, packets and warnings.
+    Terminal(terminal::Event),
+    /// A transport block, on request. It comes before the news that it carries.
+    Block(Block),
+    /// Every 100 ms of air time.
+    Status(Box<Status>),
+    /// On request, after each status while a cell is followed.
+    Snapshot(Snapshot),
+}
+
+/// A downlink transport block that was assigned to a watched RNTI.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Block {
+    /// Its RNTI.
+    pub rnti: Rnti,
+    /// What that RNTI is used for.
+    pub role: Option<Role>,
+    /// The subframe's control format indicator.
+    pub cfi: u8,
+    /// Its resource blocks and format.
+    pub grant: Grant,
+    /// Its PDCCH; `None` if it was scheduled semi-persistently.
+    pub pdcch: Option<Pdcch>,
+    /// Its bytes; `None` if it failed its CRC.
+    pub data: Option<Vec<u8>>,
+}
+
+/// Counts since the start.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Counters {
+    /// Times that a cell was found.
+    pub cells: u64,
+    /// Times that it was lost.
+    pub sync_losses: u64,
+    /// Subframes followed, uplink ones included.
+    pub subframes: u64,
+    /// Subframes in which there was something to look for.
+    pub decoded_subframes: u64,
+    /// Transport blocks that passed their CRC.
+    pub blocks: u64,
+    /// Transport blocks that were announced by a DCI and failed it.
+    pub crc_failures: u64,
+    /// Semi-persistent occasions with no valid block: silence and loss look alike there.
+    pub empty_sps_occasions: u64,
+    /// Packets of calls.
+    pub sdus: u64,
+    /// Samples missing in gaps of known length, whatever the cause.
+    pub lost_samples: u64,
+    /// Those of them that were dropped because the pipeline was behind.
+    pub overrun_samples: u64,
+    /// Subframes that fell in such gaps.
+    pub missed_subframes: u64,
+    /// Subframes left undecoded so that the pipeline could catch up.
+    pub dropped_subframes: u64,
+    /// Subframes of a radio that took more than [`LATE`](crate::latency::LATE).
+    pub late_subframes: u64,
+    /// Events of a radio that were dropped because their consumer was behind.
+    pub dropped_events: u64,
+    /// The packets among them.
+    pub dropped_sdus: u64,
+    pub(super) stalls: [u64; 5],
+}
+
+impl Counters {
+    /// Each stage that stood still for more than 50 ms while a radio ran, and how often.
+    pub fn stalls(&self) -> impl Iterator<Item = (Stage, u64)> {
+        Stage::REAL_TIME.into_iter().chain([Stage::Output]).zip(self.stalls).filter(|&(_, count)| count > 0)
+    }
+}
+
+/// How reception is going.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Status {
+    /// How well the cell is heard; `None` while searching.
+    pub quality: Option<Quality>,
+    /// The carrier error that is being taken out.
+    pub carrier_error_hz: f64,
+    /// By how much the cell's clock is faster than the samples'.
+    pub clock_error_ppm: f64,
+    /// Counts since the start.
+    pub counters: Counters,
+    /// The faults of the radio or file since the start.
+    pub faults: Vec<(Fault, u64)>,
+    /// Latency end to end since the start.
+    pub latency: Percentiles,
+    /// The same for each stage.
+    pub stage_latency: Vec<(Stage, Percentiles)>,
+}
+
+/// A look at the signal.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Snapshot {
+    /// Equalised symbols of a recent transport block; empty if there was none since the last look.
+    pub constellation: Vec<C32>,
+    /// The power of each subcarrier from the lowest, over one subframe, in dB relative to their mean.
+    pub spectrum_db: Vec<f32>,
+}
+
+/// How a run went.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Seconds of air time.
+    pub time: f64,
+    /// The last subframe.
+    pub tti: Option<Tti>,
+    /// The final counts, with the quality as last measured.
+    pub status: Status,
+    /// The whole histograms.
+    pub latency: Latency,
+    /// What ended the input early.
+    pub error: Option<btrunc_hw::Error>,
+    /// If no cell was found: a rate or an offset at which there is one.
+    pub hint: Option<(Hint, FoundCell)>,
+    /// If no cell was found: what else the samples suggest.
+    pub causes: Vec<String>,
+}

@@ -1,0 +1,75 @@
+//! Joins two stages, directly or across threads, without either knowing which.
+
+use crossbeam_channel::{Receiver, Sender, TryRecvError, bounded};
+
+/// The stages downstream have ended.
+#[derive(Debug)]
+pub(super) struct Closed;
+
+/// A stage that takes buffers of type `T`.
+pub(super) trait Accept<T>: Send {
+    /// Works on `item`. What is left in its place is a buffer to fill next, not always the same one.
+    fn accept(&mut self, item: &mut Box<T>) -> Result<(), Closed>;
+
+    /// Whether [`Self::accept`] would not have to wait for a buffer.
+    fn has_room(&self) -> bool {
+        true
+    }
+}
+
+/// The sending end of a bounded queue of pooled buffers.
+pub(super) struct Queue<T> {
+    filled: Sender<Box<T>>,
+    emptied: Receiver<Box<T>>,
+    /// A stack, so that the buffer used next is the one that is still in the cache.
+    spare: Vec<Box<T>>,
+    /// Whether `accept` waits for the stage and leaves the same buffer, with the stage's answer in it.
+    round_trip: bool,
+}
+
+impl<T: Send + 'static> Queue<T> {
+    /// A queue of the buffers in `pool` that leads to `stage`, and the loop for that stage's thread.
+    pub(super) fn to(
+        mut stage: impl Accept<T>,
+        pool: Vec<Box<T>>,
+        round_trip: bool,
+    ) -> (Self, impl FnOnce() + Send) {
+        let (filled, inbox) = bounded::<Box<T>>(pool.len() + 1);
+        let (outbox, emptied) = bounded(pool.len() + 1);
+        let mut spare = pool;
+        spare.reserve(1);
+        let serve = move || {
+            for mut item in inbox {
+                if stage.accept(&mut item).is_err() {
+                    return;
+                }
+                // The sender may be gone while its last buffers are still to be served.
+                let _ = outbox.send(item);
+            }
+        };
+        (Self { filled, emptied, spare, round_trip }, serve)
+    }
+}
+
+impl<T: Send> Accept<T> for Queue<T> {
+    fn accept(&mut self, item: &mut Box<T>) -> Result<(), Closed> {
+        loop {
+            match self.emptied.try_recv() {
+                Ok(buffer) => self.spare.push(buffer),
+                Err(TryRecvError::Empty) => break,
+                Err(TryRecvError::Disconnected) => return Err(Closed),
+            }
+        }
+        let next = self.spare.pop().map_or_else(|| self.emptied.recv(), Ok).map_err(|_| Closed)?;
+        self.filled.send(std::mem::replace(item, next)).map_err(|_| Closed)?;
+        if self.round_trip {
+            let answer = self.emptied.recv().map_err(|_| Closed)?;
+            self.spare.push(std::mem::replace(item, answer));
+        }
+        Ok(())
+    }
+
+    fn has_room(&self) -> bool {
+        !self.spare.is_empty() || !self.emptied.is_empty() || self.filled.is_empty()
+    }
+}

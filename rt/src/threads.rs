@@ -1,0 +1,69 @@
+//! Threads that are pinned to a core and scheduled in real time, where the system allows it.
+
+use std::thread::{self, JoinHandle};
+
+use core_affinity::CoreId;
+
+/// The cores that this process may run on, as far as its processor quota covers them.
+pub(crate) fn cores() -> Vec<CoreId> {
+    let quota = thread::available_parallelism().map_or(1, usize::from);
+    let mut cores = core_affinity::get_core_ids().unwrap_or_default();
+    // The first cores take most interrupts, so they are the ones left out.
+    cores.drain(..cores.len().saturating_sub(quota));
+    cores
+}
+
+/// Where and how urgently a thread runs.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Placement {
+    pub core: Option<CoreId>,
+    /// The SCHED_FIFO priority, 1 to 99.
+    pub priority: Option<i32>,
+}
+
+impl Placement {
+    /// Places the calling thread. Each refusal comes back as a warning that names the mend.
+    pub(crate) fn apply(self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        if self.core.is_some_and(|core| !core_affinity::set_for_current(core)) {
+            warnings.push("threads cannot be pinned to cores here, so latency will vary more".to_owned());
+        }
+        if let Some(Err(error)) = self.priority.map(set_priority) {
+            warnings.push(format!(
+                "no real-time scheduling ({error}), so other programs can make subframes late; \
+                 `btrunc devices` says how to allow it"
+            ));
+        }
+        warnings
+    }
+
+    /// Starts `work` on a thread of its own, and gives the warnings of [`Self::apply`].
+    pub(crate) fn spawn<T: Send + 'static>(
+        self,
+        name: &str,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> std::io::Result<(JoinHandle<T>, Vec<String>)> {
+        let (placed, warnings) = crossbeam_channel::bounded(1);
+        let handle = thread::Builder::new().name(name.to_owned()).spawn(move || {
+            let _ = placed.send(self.apply());
+            work()
+        })?;
+        Ok((handle, warnings.recv().unwrap_or_default()))
+    }
+}
+
+#[cfg(target_os = "linux")]
+fn set_priority(priority: i32) -> std::io::Result<()> {
+    // SAFETY: `sched_param` is plain data for which zero is valid, and the call only reads it.
+    let code = unsafe {
+        let mut parameters: libc::sched_param = std::mem::zeroed();
+        parameters.sched_priority = priority;
+        libc::pthread_setschedparam(libc::pthread_self(), libc::SCHED_FIFO, &parameters)
+    };
+    if code == 0 { Ok(()) } else { Err(std::io::Error::from_raw_os_error(code)) }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn set_priority(_priority: i32) -> std::io::Result<()> {
+    Err(std::io::ErrorKind::Unsupported.into())
+}
