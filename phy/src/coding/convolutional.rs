@@ -173,13 +173,12 @@ impl Trellis {
                     *to = round((f32::from(sum) * gain).clamp(-MAX_MAGNITUDE, MAX_MAGNITUDE)) as u8;
                 }
                 let costs = B::load(&scaled[first..]).split_signs();
-                sums = unrolled!(bit in [0 1] => sums[bit].wrapping_add(costs[bit]));
+                sums = unrolled!(bit in 0..2 => sums[bit].wrapping_add(costs[bit]));
             }
-            unrolled!(bit in [0 1] => sums[bit].store(&mut uniform[bit][first..]));
+            unrolled!(bit in 0..2 => sums[bit].store(&mut uniform[bit][first..]));
         }
         for (position, [zero, one]) in self.branches[..len].iter_mut().enumerate() {
-            let [a, b, c] =
-                unrolled!(n in [0 1 2] => B::splat(scaled[n][position]).and(B::load(&OUTPUTS[n])));
+            let [a, b, c] = unrolled!(n in 0..3 => B::splat(scaled[n][position]).and(B::load(&OUTPUTS[n])));
             let change = a.wrapping_add(b).wrapping_add(c);
             B::splat(uniform[0][position]).wrapping_add(change).store(zero);
             B::splat(uniform[1][position]).wrapping_sub(change).store(one);
@@ -197,7 +196,7 @@ impl Trellis {
                 let least = B::splat(least(costs));
                 for (decision, [zero, one]) in decisions.iter_mut().zip(branches) {
                     let branch = [B::load(zero), B::load(one)];
-                    let [(even, even_lower), (odd, odd_lower)] = unrolled!(bit in [0 1] => {
+                    let [(even, even_lower), (odd, odd_lower)] = unrolled!(bit in 0..2 => {
                         let from_lower = costs[0].saturating_add(branch[bit]);
                         let best = from_lower.min(costs[1].saturating_add(branch[1 - bit]));
                         (best, best.equals(from_lower).to_mask())
@@ -205,7 +204,7 @@ impl Trellis {
                     *decision = !(u64::from(even_lower) | u64::from(odd_lower) << LANES);
                     costs = even.zip(odd);
                 }
-                costs = unrolled!(half in [0 1] => costs[half].wrapping_sub(least));
+                costs = unrolled!(half in 0..2 => costs[half].wrapping_sub(least));
             }
         }
         costs
@@ -241,7 +240,7 @@ fn recover_rate(order: &Order, soft: &[Llr]) -> Streams {
     }
     let mut streams = [[0; MAX_LEN]; 3];
     for (n, position) in order.positions().enumerate() {
-        unrolled!(stream in [0 1 2] => streams[stream][position] = circular[stream * order.len + n]);
+        unrolled!(stream in 0..3 => streams[stream][position] = circular[stream * order.len + n]);
     }
     streams
 }
@@ -275,6 +274,6 @@ fn least<B: Bytes>([lower, upper]: [B; 2]) -> u8 {
 #[inline(always)]
 fn best_state<B: Bytes>(costs: [B; 2]) -> usize {
     let least = B::splat(least(costs));
-    let [lower, upper] = unrolled!(half in [0 1] => u64::from(costs[half].equals(least).to_mask()));
+    let [lower, upper] = unrolled!(half in 0..2 => u64::from(costs[half].equals(least).to_mask()));
     (lower | upper << LANES).trailing_zeros() as usize
 }

@@ -43,8 +43,57 @@ impl Crc {
 
     /// The parity bits of `bytes`. They are zero for a block that ends with its own parity bits.
     pub fn of_bytes(self, bytes: &[u8]) -> u32 {
-        let table = &TABLES[self as usize];
         let (slices, rest) = bytes.as_chunks::<SLICES>();
+        #[cfg(target_arch = "x86_64")]
+        if slices.len() > 2 && crate::isa::Isa::detect() >= crate::isa::Isa::Avx2 {
+            // SAFETY: that instruction set includes carry-less multiplication and SSE4.1.
+            return self.by_table(&[unsafe { self.fold(slices) }], rest);
+        }
+        self.by_table(slices, rest)
+    }
+
+    /// One slice that has the same remainder as all of `slices`.
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "pclmulqdq,sse4.1")]
+    fn fold(self, slices: &[[u8; SLICES]]) -> [u8; SLICES] {
+        use std::arch::x86_64::*;
+
+        const FACTORS: [[u64; 2]; 4] =
+            [factors(Crc::A24), factors(Crc::B24), factors(Crc::C16), factors(Crc::C8)];
+        /// The remainders of D^128 and D^192.
+        const fn factors(crc: Crc) -> [u64; 2] {
+            [crc.power(128) as u64, crc.power(192) as u64]
+        }
+
+        let factors = bytemuck::cast(FACTORS[self as usize]);
+        let reversed = _mm_set_epi8(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+        let mut sum = _mm_setzero_si128();
+        for &slice in slices {
+            let (low, high) =
+                (_mm_clmulepi64_si128::<0x00>(sum, factors), _mm_clmulepi64_si128::<0x11>(sum, factors));
+            sum = _mm_xor_si128(_mm_xor_si128(low, _mm_shuffle_epi8(bytemuck::cast(slice), reversed)), high);
+        }
+        bytemuck::cast(_mm_shuffle_epi8(sum, reversed))
+    }
+
+    /// The remainder of D to the power of `exponent`.
+    #[cfg(target_arch = "x86_64")]
+    const fn power(self, mut exponent: usize) -> u32 {
+        let mut remainder = 1 << (32 - self.bits());
+        while exponent > 0 {
+            remainder = self.shift(remainder);
+            exponent -= 1;
+        }
+        remainder >> (32 - self.bits())
+    }
+
+    /// Multiplies a left-aligned remainder by D.
+    const fn shift(self, remainder: u32) -> u32 {
+        (remainder << 1) ^ ((remainder >> 31) * (self.generator() << (32 - self.bits())))
+    }
+
+    fn by_table(self, slices: &[[u8; SLICES]], rest: &[u8]) -> u32 {
+        let table = &TABLES[self as usize];
         let mut remainder = 0;
         for slice in slices {
             let slice = (u128::from_be_bytes(*slice) ^ u128::from(remainder) << 96).to_le_bytes();
@@ -64,14 +113,13 @@ impl Crc {
 }
 
 const fn table(crc: Crc) -> Table {
-    let generator = crc.generator() << (32 - crc.bits());
     let mut table = [[0; 256]; SLICES];
     let mut byte = 0;
     while byte < 256 {
         let mut remainder = (byte as u32) << 24;
         let mut shifts = 0;
         while shifts < 8 * SLICES {
-            remainder = (remainder << 1) ^ ((remainder >> 31) * generator);
+            remainder = crc.shift(remainder);
             table[shifts / 8][byte] = remainder;
             shifts += 1;
         }
@@ -91,6 +139,16 @@ mod tests {
         for (crc, check) in expected {
             assert_eq!(crc.of_bytes(b"123456789"), check);
             assert_eq!(crc.of_word(word, 72), check);
+        }
+    }
+
+    #[test]
+    fn long_blocks_agree_with_bitwise_division() {
+        let block: Vec<u8> = (0..333).map(|i| (i * i + 7) as u8).collect();
+        for crc in [Crc::A24, Crc::B24, Crc::C16, Crc::C8] {
+            let divide =
+                |remainder, &byte| (0..8).fold(remainder ^ u32::from(byte) << 24, |r, _| crc.shift(r));
+            assert_eq!(crc.of_bytes(&block), block.iter().fold(0, divide) >> (32 - crc.bits()));
         }
     }
 

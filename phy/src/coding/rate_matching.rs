@@ -6,7 +6,7 @@ use super::Llr;
 use super::segmentation::CodeBlock;
 use super::turbo::{BlockSize, Streams, TAIL};
 use crate::isa::Isa;
-use crate::simd::{Aligned, Bytes, TILE, columns_to_rows, dispatch, rows_to_columns};
+use crate::simd::{Aligned, Bytes, TILE, columns_to_rows, dispatch, rows_to_columns, unrolled};
 
 /// The columns of the sub-block interleaver.
 pub(super) const COLUMNS: usize = 32;
@@ -76,8 +76,9 @@ impl CircularBuffer {
         let starts = std::array::from_fn(|column| (column * STRIDE) as u16);
         let (mut columns, streams) = ([0; COLUMNS * STRIDE], streams.bytes());
         for part in &layout.parts {
-            dispatch!(isa, S => rows_to_columns(&mut columns, &starts, part.rows, #[inline(always)] |row| {
-                S::load(&streams[part.place_in_streams(row)..])
+            dispatch!(isa, S => rows_to_columns(&mut columns, &starts, part.rows, #[inline(always)] |first| {
+                let pair = unrolled!(n in 0..2 => &streams[part.places_in_streams(first + n)]);
+                unrolled!(row in 0..16 => S::load(&pair[row % 2][row / 2 * part.step..]))
             }));
             for (column, bits) in columns.as_chunks::<STRIDE>().0.iter().enumerate() {
                 let (start, dummies) = (usize::from(part.starts[column]), usize::from(part.dummies[column]));
@@ -101,12 +102,11 @@ impl CircularBuffer {
     }
 
     /// Adds the soft bits of one transmission.
-    pub(super) fn combine(&mut self, layout: &Layout, mut soft: &[Llr]) {
+    pub(super) fn combine(&mut self, isa: Isa, layout: &Layout, mut soft: &[Llr]) {
         for run in layout.runs(soft.len()) {
             let (now, later) = soft.split_at(run.len());
-            for (sum, &llr) in self.0[run].iter_mut().zip(now) {
-                *sum = (*sum as Llr).saturating_add(llr) as u8;
-            }
+            let sums: &mut [Llr] = bytemuck::cast_slice_mut(&mut self.0[run]);
+            dispatch!(isa, _S => sums.iter_mut().zip(now).for_each(|(sum, &llr)| *sum = sum.saturating_add(llr)));
             soft = later;
         }
     }
@@ -115,8 +115,11 @@ impl CircularBuffer {
     pub(super) fn distribute(&self, isa: Isa, layout: &Layout, streams: &mut Streams) {
         let bytes = streams.bytes();
         for part in &layout.parts {
-            dispatch!(isa, S => columns_to_rows(&self.0.0, &part.starts, part.rows, #[inline(always)] |row, soft: S| {
-                soft.store(&mut bytes[part.place_in_streams(row)..]);
+            dispatch!(isa, S => columns_to_rows(&self.0.0, &part.starts, part.rows, #[inline(always)] |first, tile: [S; TILE]| {
+                unrolled!(n in 0..2 => {
+                    let rows = &mut bytes[part.places_in_streams(first + n)];
+                    unrolled!(row in 0..8 => tile[2 * row + n].store(&mut rows[row * part.step..]))
+                });
             }));
         }
         for stream in 0..2 {
@@ -221,8 +224,10 @@ impl Part {
         usize::from(self.starts[column]) + (k % self.rows).max(self.dummies[column].into())
     }
 
+    /// The stretch of the [`Streams`] that holds every other row of a tile, from `row` on.
     #[inline(always)]
-    fn place_in_streams(&self, row: usize) -> usize {
-        self.origins[row % 2] + row / 2 * self.step
+    fn places_in_streams(&self, row: usize) -> Range<usize> {
+        let start = self.origins[row % 2] + row / 2 * self.step;
+        start..start + TILE / 2 * self.step
     }
 }

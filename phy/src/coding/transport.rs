@@ -124,7 +124,7 @@ impl TransportDecoder {
             if fresh {
                 buffer.clear(block.size);
             }
-            buffer.combine(&layout, &soft[share]);
+            buffer.combine(self.isa, &layout, &soft[share]);
             // After one failure the other blocks are only kept, for the next transmission.
             if verdict.crc_ok {
                 buffer.distribute(self.isa, &layout, &mut self.turbo.streams);

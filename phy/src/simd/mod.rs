@@ -143,8 +143,13 @@ macro_rules! dispatch {
 }
 pub(crate) use dispatch;
 
-/// `unrolled!(i in [0 1 2] => f(i))` is the array `[f(0), f(1), f(2)]`.
+/// `unrolled!(i in 0..3 => f(i))` is the array `[f(0), f(1), f(2)]`.
 macro_rules! unrolled {
+    ($index:ident in 0..2 => $body:expr) => { $crate::simd::unrolled!($index in [0 1] => $body) };
+    ($index:ident in 0..3 => $body:expr) => { $crate::simd::unrolled!($index in [0 1 2] => $body) };
+    ($index:ident in 0..4 => $body:expr) => { $crate::simd::unrolled!($index in [0 1 2 3] => $body) };
+    ($index:ident in 0..8 => $body:expr) => { $crate::simd::unrolled!($index in [0 1 2 3 4 5 6 7] => $body) };
+    ($index:ident in 0..16 => $body:expr) => { $crate::simd::unrolled!($index in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] => $body) };
     ($index:ident in [$($value:literal)*] => $body:expr) => {
         [$({
             let $index: usize = $value;

@@ -43,7 +43,6 @@ impl Bytes for PortableBytes {
         and(a, b: u8x32) => a & b;
         xor(a, b: u8x32) => a ^ b;
         equals(a, b: u8x32) => a.simd_eq(b);
-        permute(a, b: u8x32) => a.shuffle_wrapping(b);
     }
 
     #[inline(always)]
@@ -87,6 +86,14 @@ impl Bytes for PortableBytes {
     }
 
     #[inline(always)]
+    fn permute(self, indices: Self) -> Self {
+        if cfg!(any(target_arch = "aarch64", target_feature = "ssse3")) {
+            return Self(self.0.shuffle_wrapping(indices.0));
+        }
+        Self(cast(look_up(&self.to_row(), &indices.to_row())))
+    }
+
+    #[inline(always)]
     fn zip(self, other: Self) -> [Self; 2] {
         let ([a, b], [c, d]): ([u8x16; 2], [u8x16; 2]) = (cast(self.0), cast(other.0));
         [Self(cast(zip(a, c))), Self(cast(zip(b, d)))]
@@ -103,4 +110,14 @@ impl Bytes for PortableBytes {
 #[inline(always)]
 fn zip(a: u8x16, b: u8x16) -> [u8x16; 2] {
     [u8x16::unpack_low(a, b), u8x16::unpack_high(a, b)]
+}
+
+/// A permutation where no instruction does it.
+#[inline(never)]
+fn look_up(table: &Row, indices: &Row) -> Row {
+    let mut row = [0; LANES];
+    for (lane, &index) in row.iter_mut().zip(indices) {
+        *lane = table[usize::from(index) % LANES];
+    }
+    row
 }

@@ -1,47 +1,61 @@
 //! Transposition of byte matrices that have 32 columns.
 
+use std::ops::Range;
+
 use super::{Bytes, LANES, unrolled};
 
 /// The rows that are moved at once. A matrix with fewer is read and written as if it had this many.
 pub(crate) const TILE: usize = 16;
 
-/// Reads the columns that begin at `starts` in `source`, and hands each row to `put`.
-///
-/// A row may be handed over twice.
+/// Reads the columns that begin at `starts` in `source`, and hands each tile to `put` with the number
+/// of its first row, which is even if `rows` is. Tiles may overlap.
 #[inline(always)]
 pub(crate) fn columns_to_rows<B: Bytes>(
     source: &[u8],
     starts: &[u16; LANES],
     rows: usize,
-    mut put: impl FnMut(usize, B),
+    mut put: impl FnMut(usize, [B; TILE]),
 ) {
+    assert!(extent(starts, rows) <= source.len());
     for first in tiles(rows) {
-        let source = &source[first..];
-        let tile = transpose(unrolled!(i in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] => {
-            let (low, high) = (usize::from(starts[i]), usize::from(starts[i + TILE]));
-            B::load_halves(&source[low..low + TILE], &source[high..high + TILE])
+        let tile = transpose(unrolled!(i in 0..16 => {
+            // SAFETY: every tile of every column ends within the extent.
+            let [low, high] = unrolled!(half in 0..2 => unsafe { source.get_unchecked(piece(starts[i + half * TILE], first)) });
+            B::load_halves(low, high)
         }));
-        unrolled!(i in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] => put(first + i, tile[i]));
+        put(first, tile);
     }
 }
 
-/// Takes each row from `get`, and writes the columns so that they begin at `starts` in `target`.
+/// Takes each tile from `get`, and writes the columns so that they begin at `starts` in `target`.
 #[inline(always)]
 pub(crate) fn rows_to_columns<B: Bytes>(
     target: &mut [u8],
     starts: &[u16; LANES],
     rows: usize,
-    get: impl Fn(usize) -> B,
+    get: impl Fn(usize) -> [B; TILE],
 ) {
+    assert!(extent(starts, rows) <= target.len());
     for first in tiles(rows) {
-        let target = &mut target[first..];
-        let tile = transpose(unrolled!(i in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] => get(first + i)));
-        unrolled!(i in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] => {
-            let (low, high, halves) = (usize::from(starts[i]), usize::from(starts[i + TILE]), tile[i].to_halves());
-            target[low..low + TILE].copy_from_slice(&halves[0]);
-            target[high..high + TILE].copy_from_slice(&halves[1]);
-        });
+        let tile = transpose(get(first));
+        unrolled!(i in 0..16 => unrolled!(half in 0..2 => {
+            // SAFETY: every tile of every column ends within the extent.
+            let piece = unsafe { target.get_unchecked_mut(piece(starts[i + half * TILE], first)) };
+            piece.copy_from_slice(&tile[i].to_halves()[half]);
+        }));
     }
+}
+
+/// Where the last tile of the last column ends.
+#[inline(always)]
+fn extent(starts: &[u16; LANES], rows: usize) -> usize {
+    usize::from(starts.iter().copied().fold(0, u16::max)).saturating_add(rows.max(TILE))
+}
+
+/// The tile from row `first` of the column at `start`.
+#[inline(always)]
+fn piece(start: u16, first: usize) -> Range<usize> {
+    first + usize::from(start)..first + usize::from(start) + TILE
 }
 
 /// The first row of each tile. The last one overlaps its neighbour, so as to end with the matrix.
@@ -58,6 +72,6 @@ fn transpose<B: Bytes>(tile: [B; TILE]) -> [B; TILE] {
 
 #[inline(always)]
 fn shuffle<B: Bytes>(tile: [B; TILE]) -> [B; TILE] {
-    let pairs = unrolled!(i in [0 1 2 3 4 5 6 7] => tile[i].zip_halves(tile[i + TILE / 2]));
-    unrolled!(i in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] => pairs[i / 2][i % 2])
+    let pairs = unrolled!(i in 0..8 => tile[i].zip_halves(tile[i + TILE / 2]));
+    unrolled!(i in 0..16 => pairs[i / 2][i % 2])
 }

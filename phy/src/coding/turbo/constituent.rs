@@ -8,9 +8,9 @@ use super::{STATES, feedback, transition};
 use crate::simd::{Aligned, Bytes, LANE_NUMBERS, LANES, Row, unrolled};
 
 /// The steps that a recursion runs in the neighbouring window before it enters its own.
-const TRAINING: usize = 16;
+const TRAINING: usize = 24;
 /// The steps after which the least cost is taken back to zero.
-const NORMALISE_EVERY: usize = 4;
+const NORMALISE_EVERY: usize = 8;
 /// The costs where the encoder is known to be in state zero.
 const STATE_ZERO: [u8; STATES] = [0, 255, 255, 255, 255, 255, 255, 255];
 
@@ -99,12 +99,10 @@ impl Constituent {
         for row in (0..rows).rev() {
             let branches = Branches::new(&work.prior[row], &self.parity[row]);
             let onward = costs.onward(&branches);
-            let best = unrolled!(bit in [0 1] => onward[bit].plus(Costs::load(&work.forward[row])).least());
+            let best = unrolled!(bit in 0..2 => onward[bit].plus(Costs::load(&work.forward[row])).least());
             difference(best).store(&mut work.posterior[row]);
-            difference(
-                unrolled!(bit in [0 1] => three_quarters(best[bit].wrapping_sub(branches.input[bit]))),
-            )
-            .store(&mut work.extrinsic[row]);
+            difference(unrolled!(bit in 0..2 => three_quarters(best[bit].wrapping_sub(branches.input[bit]))))
+                .store(&mut work.extrinsic[row]);
             costs = Costs::backward(&onward).normalised_at(row);
             if row == TRAINING {
                 costs.store(&mut self.backward);
@@ -138,7 +136,7 @@ impl<B: Bytes> Branches<B> {
     #[inline(always)]
     fn new(prior: &Row, parity: &Row) -> Self {
         let (input, parity) = (B::load(prior).split_signs(), B::load(parity).split_signs());
-        let both = unrolled!(bit in [0 1] => [input[bit].wrapping_add(parity[0]), input[bit].wrapping_add(parity[1])]);
+        let both = unrolled!(bit in 0..2 => [input[bit].wrapping_add(parity[0]), input[bit].wrapping_add(parity[1])]);
         Self { input, both }
     }
 
@@ -154,7 +152,7 @@ struct Costs<B>([B; STATES]);
 
 macro_rules! each_state {
     ($state:ident => $cost:expr) => {
-        Costs(unrolled!($state in [0 1 2 3 4 5 6 7] => $cost))
+        Costs(unrolled!($state in 0..8 => $cost))
     };
 }
 
@@ -166,13 +164,13 @@ impl<B: Bytes> Costs<B> {
 
     #[inline(always)]
     fn store(self, stored: &mut StoredCosts) {
-        unrolled!(state in [0 1 2 3 4 5 6 7] => self.0[state].store(&mut stored[state]));
+        unrolled!(state in 0..8 => self.0[state].store(&mut stored[state]));
     }
 
     #[inline(always)]
     fn forward(self, branches: &Branches<B>) -> Self {
         each_state!(next => {
-            let [a, b] = unrolled!(oldest in [0 1] => {
+            let [a, b] = unrolled!(oldest in 0..2 => {
                 let state = next >> 1 | oldest << 2;
                 self.0[state].saturating_add(branches.leaving(state, next & 1 ^ feedback(state)))
             });
@@ -183,7 +181,7 @@ impl<B: Bytes> Costs<B> {
     /// From the backward costs after a step: the cost of going on from each state with each input bit.
     #[inline(always)]
     fn onward(self, branches: &Branches<B>) -> [Self; 2] {
-        unrolled!(bit in [0 1] => each_state!(state => {
+        unrolled!(bit in 0..2 => each_state!(state => {
             self.0[transition(state, bit).0].saturating_add(branches.leaving(state, bit))
         }))
     }
@@ -200,7 +198,7 @@ impl<B: Bytes> Costs<B> {
 
     #[inline(always)]
     fn least(self) -> B {
-        let [a, b, c, d] = unrolled!(pair in [0 1 2 3] => self.0[2 * pair].min(self.0[2 * pair + 1]));
+        let [a, b, c, d] = unrolled!(pair in 0..4 => self.0[2 * pair].min(self.0[2 * pair + 1]));
         a.min(b).min(c.min(d))
     }
 

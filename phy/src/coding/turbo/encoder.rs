@@ -66,17 +66,17 @@ fn replace_with_parity<B: Bytes>(windows: &Windows, rows: &mut Rows) -> usize {
     for row in rows.iter() {
         shift(&mut register, B::load(row));
     }
-    let added = unrolled!(delay in [0 1 2] => register[delay].to_row());
+    let added = unrolled!(delay in 0..3 => register[delay].to_row());
     let coasted: [usize; STATES] = std::array::from_fn(|state| {
         (0..windows.rows % PERIOD).fold(state, |state, _| transition(state, 0).0)
     });
 
     let (mut starts, mut state) = ([[0; LANES]; 3], 0);
     for lane in 0..windows.lanes {
-        unrolled!(delay in [0 1 2] => starts[delay][lane] = (state >> delay & 1) as u8);
+        unrolled!(delay in 0..3 => starts[delay][lane] = (state >> delay & 1) as u8);
         state = coasted[state] ^ usize::from(added[0][lane] | added[1][lane] << 1 | added[2][lane] << 2);
     }
-    register = unrolled!(delay in [0 1 2] => B::load(&starts[delay]));
+    register = unrolled!(delay in 0..3 => B::load(&starts[delay]));
     for row in rows {
         shift(&mut register, B::load(row)).store(row);
     }

@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 
 use super::BlockSize;
 use crate::isa::Isa;
-use crate::simd::{Aligned, Bytes, LANES, Row, columns_to_rows, dispatch, rows_to_columns};
+use crate::simd::{Aligned, Bytes, LANES, Row, TILE, columns_to_rows, dispatch, rows_to_columns, unrolled};
 
 /// The length of the longest window.
 pub(super) const MAX_ROWS: usize = BlockSize::MAX.bits() / LANES;
@@ -70,18 +70,25 @@ impl Windows {
     ///
     /// Halves are rounded away from zero, so bits, being 0 or 1, are kept as they are.
     pub(super) fn split_halved(&self, isa: Isa, stream: &[u8], rows: &mut Rows) {
-        dispatch!(isa, S => columns_to_rows(stream, &self.starts, self.rows, #[inline(always)] |row, soft: S| {
-            let ([negative, positive], zero) = (soft.split_signs(), S::splat(0));
-            positive.average(zero).wrapping_sub(negative.average(zero)).store(&mut rows[row]);
+        dispatch!(isa, S => columns_to_rows::<S>(stream, &self.starts, self.rows, #[inline(always)] |first, tile| {
+            let rows = &mut rows[first..first + TILE];
+            unrolled!(row in 0..16 => halved(tile[row]).store(&mut rows[row]));
         }));
     }
 
     /// Joins the windows into `stream`. What follows the block there is overwritten.
     pub(super) fn join(&self, isa: Isa, rows: &Rows, stream: &mut [u8]) {
-        dispatch!(isa, S => rows_to_columns(stream, &self.starts, self.rows, #[inline(always)] |row| {
-            S::load(&rows[row])
+        dispatch!(isa, S => rows_to_columns(stream, &self.starts, self.rows, #[inline(always)] |first| {
+            let rows = &rows[first..first + TILE];
+            unrolled!(row in 0..16 => S::load(&rows[row]))
         }));
     }
+}
+
+#[inline(always)]
+fn halved<B: Bytes>(soft: B) -> B {
+    let ([negative, positive], zero) = (soft.split_signs(), B::splat(0));
+    positive.average(zero).wrapping_sub(negative.average(zero))
 }
 
 impl Permutation {
