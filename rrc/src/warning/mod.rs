@@ -1,1 +1,204 @@
-//! Public warnings (TS 36.331 5.2.2, TS 23.041, TS 23.038).
+//! Public warnings: ETWS, CMAS and EU-Alert (TS 36.331 5.2.2.17 to 5.2.2.19, TS 23.041), and
+//! ETWS in UMTS (TS 25.331).
+//!
+//! ```
+//! use btrunc_rrc::messages::SibType;
+//! use btrunc_rrc::warning::{Broadcaster, Receiver, Request};
+//!
+//! let mut cell = Broadcaster::new(217);
+//! cell.start(&Request::new(4380, 0x4010).with_text("Monthly test"))?;
+//! let sib = cell.next_sib(SibType::SibType12).unwrap();
+//!
+//! let mut terminal = Receiver::default();
+//! assert_eq!(terminal.handle_sib(&sib, 0).unwrap().text(), Some("Monthly test"));
+//! assert_eq!(terminal.handle_sib(&sib, 80), None);
+//! # Ok::<(), btrunc_rrc::warning::Error>(())
+//! ```
+
+mod broadcaster;
+mod content;
+mod gsm7;
+mod identifier;
+mod receiver;
+pub mod umts;
+
+use std::fmt::Write;
+
+use serde_json::{Map, Value as Json, json};
+
+pub use broadcaster::{Broadcaster, Request};
+pub use content::{Body, Content};
+pub use identifier::{Hazard, Profile, SerialNumber, WarningType};
+pub use receiver::{History, Receiver};
+
+/// Why a warning cannot be broadcast.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The content needs this many pages.
+    #[error(
+        "the warning needs {0} pages, and 15 is the limit (1395 GSM characters, or 615 others): shorten it"
+    )]
+    TooManyPages(usize),
+    /// The content needs this many segments.
+    #[error(
+        "the warning needs {0} segments in this cell, and 64 is the limit: shorten it, or widen the cell"
+    )]
+    TooManySegments(usize),
+    /// The language is not a code of ISO 639-1.
+    #[error("{0:?} is not a language: give its two letters, such as \"en\"")]
+    Language(String),
+    /// A CMAS warning has no content.
+    #[error("warning {0} is not of ETWS (4352 to 4359), so it needs a text")]
+    NoContent(u16),
+    /// A CMAS warning has a warning type.
+    #[error("warning {0} is not of ETWS (4352 to 4359), so it takes no warning type")]
+    NotEtws(u16),
+    /// Terminals would take the warning for one that they have already shown.
+    #[error(
+        "warning {0} is on the air with serial number {1} and other content: give it a new serial number"
+    )]
+    SameSerial(u16, u16),
+    /// The cell's network is not one for tests.
+    #[error(
+        "refusing to send a warning on a radio as network {0}, since handsets nearby would sound it: \
+         use a test network (MCC 001 or 999), or write to a file"
+    )]
+    LiveNetwork(String),
+    /// The identifier, or the ETWS warning type, is not one for tests.
+    #[error(
+        "refusing to send warning {0} on a radio, since handsets nearby would sound it: use a test or exercise \
+         identifier (ETWS 4355 with the type \"test\"; CMAS 4380, 4381, 4393, 4394, 4398 or 4399), or write to a file"
+    )]
+    LiveWarning(u16),
+}
+
+/// A warning, received whole.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Warning {
+    /// The block that carried it: 10, 11 or 12. A UMTS notification has the content of a SIB10.
+    pub sib: u8,
+    /// Its source and kind; see [`Profile::meaning`].
+    pub message_id: u16,
+    /// Its version; see [`SerialNumber`].
+    pub serial: u16,
+    /// Present in an ETWS primary notification.
+    pub warning_type: Option<WarningType>,
+    /// Present in all others.
+    pub content: Option<Content>,
+}
+
+impl Warning {
+    fn primary(message_id: u16, serial: u16, warning_type: &[u8]) -> Self {
+        Self {
+            sib: 10,
+            message_id,
+            serial,
+            warning_type: Some(WarningType::parse(warning_type)),
+            content: None,
+        }
+    }
+
+    /// The text of all pages, without padding. It may hold control characters: see [`printable`].
+    pub fn text(&self) -> Option<&str> {
+        match &self.content.as_ref()?.body {
+            Body::Text(text) => Some(text),
+            Body::Data(_) => None,
+        }
+    }
+
+    /// The fields of an `alert` event.
+    pub fn to_json(&self, profile: Profile) -> Map<String, Json> {
+        let serial = SerialNumber(self.serial);
+        let mut fields = vec![
+            ("sib", json!(self.sib)),
+            ("message_id", json!(self.message_id)),
+            ("serial", json!(self.serial)),
+            ("meaning", json!(profile.meaning(self.message_id))),
+            ("scope", json!(serial.scope())),
+            ("message_code", json!(serial.message_code())),
+            ("update", json!(serial.update_number())),
+        ];
+        if let Some(WarningType { hazard, user_alert, popup }) = self.warning_type {
+            let name = hazard.to_string();
+            fields.extend([
+                ("warning_type", json!(name)),
+                ("user_alert", json!(user_alert)),
+                ("popup", json!(popup)),
+            ]);
+        }
+        if let Some(content) = &self.content {
+            fields.push(("coding_scheme", json!(content.coding_scheme)));
+            fields.extend(content.language.as_ref().map(|language| ("language", json!(language))));
+            fields.push(match &content.body {
+                Body::Text(text) => ("text", json!(text)),
+                Body::Data(data) => ("hex", json!(hex::encode(data))),
+            });
+        }
+        fields.into_iter().map(|(name, value)| (name.to_owned(), value)).collect()
+    }
+
+    /// One line for a person, safe to print.
+    pub fn describe(&self, profile: Profile) -> String {
+        let (meaning, serial) = (profile.meaning(self.message_id), SerialNumber(self.serial));
+        let mut line = format!("{meaning} (identifier {}, {serial})", self.message_id);
+        if let Some(warning_type) = self.warning_type {
+            let _ = write!(line, ": {warning_type}");
+        }
+        if let Some(content) = &self.content {
+            let language = content.language.as_ref().map(|language| format!(" [{language}]"));
+            let body = match &content.body {
+                Body::Text(text) => text.clone(),
+                Body::Data(data) => format!("data {}", hex::encode(data)),
+            };
+            let _ = write!(line, "{}: {body}", language.unwrap_or_default());
+        }
+        printable(&line)
+    }
+}
+
+/// Whether `character` could act on a terminal, or reorder the text around it.
+pub fn is_control(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// `text` on one line, with every control character written as an escape such as `\n` or `\u{1b}`.
+pub fn printable(text: &str) -> String {
+    let mut line = String::with_capacity(text.len());
+    for character in text.chars() {
+        if is_control(character) {
+            line.extend(character.escape_default());
+        } else {
+            line.push(character);
+        }
+    }
+    line
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_control_sequence_is_printed() {
+        let (scheme, data) =
+            Content::encode(&Body::Text("a\u{1b}[2J\u{9b}\u{202e}\n地".into()), None).unwrap();
+        let content = Some(Content::decode(scheme, &data));
+        let warning = Warning { sib: 12, message_id: 4371, serial: 0x4021, warning_type: None, content };
+        assert_eq!(
+            warning.describe(Profile::EuAlert),
+            r"EU-Alert level 2 (identifier 4371, code 2, update 1, scope plmn): a\u{1b}[2J\u{9b}\u{202e}\n地"
+        );
+    }
+
+    #[test]
+    fn a_primary_notification_shows_its_type_and_bits() {
+        let fields = Warning::primary(4355, 0x3010, &[0x07, 0x80]).to_json(Profile::Cmas);
+        let expected = json!({
+            "sib": 10, "message_id": 4355, "serial": 12304, "meaning": "ETWS test", "scope": "cell-immediate",
+            "message_code": 769, "update": 0, "warning_type": "test", "user_alert": true, "popup": true,
+        });
+        assert_eq!(Json::Object(fields), expected);
+    }
+}

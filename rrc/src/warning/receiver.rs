@@ -1,0 +1,269 @@
+//! Reassembly and duplicate detection in the terminal (TS 36.331 5.2.2.17 to 5.2.2.19, TS 23.041 8).
+
+use std::collections::{BTreeMap, VecDeque};
+
+use super::content::GSM7_ANY_LANGUAGE;
+use super::{Content, Warning};
+use crate::messages::{SegmentType, Sib};
+
+const HOUR_MS: u64 = 3_600_000;
+/// How long the segments of an incomplete warning are kept.
+const ASSEMBLY_MS: u64 = 3 * HOUR_MS;
+/// How long a warning is remembered after it was last heard.
+const MEMORY_MS: u64 = 24 * HOUR_MS;
+const MAX_ASSEMBLIES: usize = 64;
+const MAX_REMEMBERED: usize = 4096;
+/// The largest Warning Message Contents of TS 36.413.
+const MAX_OCTETS: usize = 9600;
+
+/// What makes a warning distinct: its SIB, identifier and serial number.
+type Key = (u8, u16, u16);
+
+/// The warnings that have been reported, so that none is reported twice.
+#[derive(Clone, Debug, Default)]
+pub struct History {
+    /// With the time when each was last heard, oldest first.
+    heard: VecDeque<(Key, u64)>,
+}
+
+impl History {
+    /// Remembers `warning`, and says whether it is new. `now_ms` is any clock that does not run back.
+    pub fn is_new(&mut self, warning: &Warning, now_ms: u64) -> bool {
+        let key = (warning.sib, warning.message_id, warning.serial);
+        if self.refresh(key, now_ms) {
+            return false;
+        }
+        if self.heard.len() == MAX_REMEMBERED {
+            self.heard.pop_front();
+        }
+        self.heard.push_back((key, now_ms));
+        true
+    }
+
+    /// Whether `key` is known; if so, it has now been heard again.
+    fn refresh(&mut self, key: Key, now_ms: u64) -> bool {
+        self.heard.retain(|(_, heard_ms)| now_ms.saturating_sub(*heard_ms) < MEMORY_MS);
+        let Some(place) = self.heard.iter().position(|entry| entry.0 == key) else { return false };
+        self.heard.remove(place);
+        self.heard.push_back((key, now_ms));
+        true
+    }
+}
+
+/// The part that SIB11 and SIB12 have in common.
+struct Segment<'a> {
+    key: Key,
+    number: u8,
+    is_last: bool,
+    octets: &'a [u8],
+    coding_scheme: Option<u8>,
+}
+
+macro_rules! segment {
+    ($number:literal, $sib:expr) => {
+        Segment {
+            key: ($number, $sib.message_identifier, $sib.serial_number),
+            number: $sib.segment_number,
+            is_last: $sib.segment_type == SegmentType::LastSegment,
+            octets: &$sib.segment,
+            coding_scheme: $sib.data_coding_scheme.iter().flatten().next().copied(),
+        }
+    };
+}
+
+#[derive(Clone, Debug)]
+struct Assembly {
+    key: Key,
+    started_ms: u64,
+    segments: BTreeMap<u8, Vec<u8>>,
+    last: Option<u8>,
+    coding_scheme: Option<u8>,
+}
+
+impl Assembly {
+    /// Whether `segment` can be of the same transmission as those held. A cell's segmentation is fixed.
+    fn agrees_with(&self, segment: &Segment) -> bool {
+        if let Some(octets) = self.segments.get(&segment.number) {
+            return octets == segment.octets && segment.is_last == (self.last == Some(segment.number));
+        }
+        let octets = self.segments.values().map(Vec::len).sum::<usize>() + segment.octets.len();
+        let in_place = match self.last {
+            Some(last) => !segment.is_last && segment.number < last,
+            None => !segment.is_last || self.segments.keys().all(|&number| number < segment.number),
+        };
+        in_place && octets <= MAX_OCTETS
+    }
+
+    fn insert(&mut self, segment: &Segment) {
+        self.segments.insert(segment.number, segment.octets.to_vec());
+        self.last = self.last.or(segment.is_last.then_some(segment.number));
+        self.coding_scheme = self.coding_scheme.or(segment.coding_scheme);
+    }
+
+    fn complete(&self) -> Option<Warning> {
+        if self.segments.len() != usize::from(self.last?) + 1 {
+            return None;
+        }
+        let cb_data: Vec<u8> = self.segments.values().flatten().copied().collect();
+        let content = Content::decode(self.coding_scheme.unwrap_or(GSM7_ANY_LANGUAGE), &cb_data);
+        let (sib, message_id, serial) = self.key;
+        Some(Warning { sib, message_id, serial, warning_type: None, content: Some(content) })
+    }
+}
+
+/// Turns SIB10, SIB11 and SIB12 into warnings, each once. It holds under 1 MB.
+#[derive(Clone, Debug, Default)]
+pub struct Receiver {
+    /// The one that has waited longest for a segment is first.
+    assemblies: VecDeque<Assembly>,
+    history: History,
+}
+
+impl Receiver {
+    /// Takes any SIB, and gives the warning that it completes, if that is new.
+    /// `now_ms` is any clock that does not run back.
+    pub fn handle_sib(&mut self, sib: &Sib, now_ms: u64) -> Option<Warning> {
+        let warning = match sib {
+            Sib::Sib10(sib) => Warning::primary(sib.message_identifier, sib.serial_number, &sib.warning_type),
+            Sib::Sib11(sib) => self.assemble(&segment!(11, sib), now_ms)?,
+            Sib::Sib12(sib) => self.assemble(&segment!(12, sib), now_ms)?,
+            _ => return None,
+        };
+        self.history.is_new(&warning, now_ms).then_some(warning)
+    }
+
+    /// Discards all segments, as another cell may cut a warning differently. Call it on entering a
+    /// cell, after a handover and on re-establishment. Warnings already reported stay so.
+    pub fn enter_cell(&mut self) {
+        self.assemblies.clear();
+    }
+
+    fn assemble(&mut self, segment: &Segment, now_ms: u64) -> Option<Warning> {
+        self.assemblies.retain(|assembly| now_ms.saturating_sub(assembly.started_ms) < ASSEMBLY_MS);
+        if self.history.refresh(segment.key, now_ms) || segment.octets.len() > MAX_OCTETS {
+            return None;
+        }
+        let place = self.assemblies.iter().position(|assembly| assembly.key == segment.key);
+        let held = place.and_then(|place| self.assemblies.remove(place));
+        let mut assembly = held.filter(|assembly| assembly.agrees_with(segment)).unwrap_or(Assembly {
+            key: segment.key,
+            started_ms: now_ms,
+            segments: BTreeMap::new(),
+            last: None,
+            coding_scheme: None,
+        });
+        assembly.insert(segment);
+        let warning = assembly.complete();
+        if warning.is_none() {
+            if self.assemblies.len() == MAX_ASSEMBLIES {
+                self.assemblies.pop_front();
+            }
+            self.assemblies.push_back(assembly);
+        }
+        warning
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::messages::{Sib10, Sib12, SibType};
+    use crate::warning::{Broadcaster, Request};
+
+    fn text_of(message_id: u16, serial: u16) -> String {
+        format!("Warning {message_id} number {serial}. ").repeat(5)
+    }
+
+    /// One transmission of a warning of two pages.
+    fn segments(message_id: u16, serial: u16, si_bytes: usize) -> Vec<Sib> {
+        let mut cell = Broadcaster::new(si_bytes);
+        cell.start(&Request::new(message_id, serial).with_text(&text_of(message_id, serial))).unwrap();
+        let kind = if cell.cmas_indication() { SibType::SibType12 } else { SibType::SibType11 };
+        let first = cell.next_sib(kind).unwrap();
+        let rest: Vec<_> = std::iter::from_fn(|| cell.next_sib(kind).filter(|sib| *sib != first)).collect();
+        [vec![first], rest].concat()
+    }
+
+    fn count(receiver: &mut Receiver, sibs: &[Sib], now_ms: u64) -> usize {
+        sibs.iter().filter_map(|sib| receiver.handle_sib(sib, now_ms)).count()
+    }
+
+    #[test]
+    fn an_incomplete_warning_is_dropped_after_three_hours() {
+        let sibs = segments(4380, 1, 80);
+        for (wait_ms, expected) in [(ASSEMBLY_MS - 1, 1), (ASSEMBLY_MS, 0)] {
+            let mut receiver = Receiver::default();
+            assert_eq!(count(&mut receiver, &sibs[..1], 5), 0);
+            assert_eq!(count(&mut receiver, &sibs[1..], 5 + wait_ms), expected);
+        }
+    }
+
+    #[test]
+    fn entering_a_cell_discards_segments_and_keeps_the_history() {
+        let (sibs, mut receiver) = (segments(4380, 1, 80), Receiver::default());
+        count(&mut receiver, &sibs[..1], 0);
+        receiver.enter_cell();
+        assert_eq!(count(&mut receiver, &sibs[1..], 0), 0);
+        assert_eq!(count(&mut receiver, &sibs, 0), 1);
+        receiver.enter_cell();
+        assert_eq!(count(&mut receiver, &sibs, 0), 0);
+    }
+
+    #[test]
+    fn a_warning_is_new_again_only_after_a_day_of_silence() {
+        let (sibs, mut receiver) = (segments(4380, 1, 80), Receiver::default());
+        let counts = [0, 20, 40, 64].map(|hours| count(&mut receiver, &sibs, hours * HOUR_MS));
+        assert_eq!(counts, [1, 0, 0, 1]);
+    }
+
+    #[test]
+    fn a_segment_that_contradicts_those_held_starts_afresh() {
+        let (small, large, mut receiver) =
+            (segments(4380, 1, 60), segments(4380, 1, 80), Receiver::default());
+        count(&mut receiver, &small[..2], 0);
+        let warnings: Vec<_> = large.iter().filter_map(|sib| receiver.handle_sib(sib, 0)).collect();
+        assert_eq!(warnings.iter().map(Warning::text).collect::<Vec<_>>(), [Some(&*text_of(4380, 1))]);
+    }
+
+    #[test]
+    fn memory_is_bounded() {
+        let mut receiver = Receiver::default();
+        for serial_number in 0..MAX_REMEMBERED as u16 + 10 {
+            receiver.handle_sib(&Sib::Sib10(Sib10 { serial_number, ..Sib10::default() }), 0);
+        }
+        assert_eq!(std::mem::take(&mut receiver.history).heard.len(), MAX_REMEMBERED);
+        for (serial_number, segment_number) in
+            (0..70).flat_map(|serial| (0..40).map(move |number| (serial, number)))
+        {
+            let sib = Sib12 { serial_number, segment_number, segment: vec![0; 270], ..Sib12::default() };
+            receiver.handle_sib(&Sib::Sib12(sib), 0);
+            let newest = receiver.assemblies.back().unwrap();
+            assert!(newest.segments.values().map(Vec::len).sum::<usize>() <= MAX_OCTETS);
+        }
+        assert_eq!(receiver.assemblies.len(), MAX_ASSEMBLIES);
+    }
+
+    proptest! {
+        #![proptest_config(btrunc_testkit::seeded(150))]
+
+        #[test]
+        fn shuffled_repeated_and_dropped_segments_give_each_warning_once_and_right(
+            picks in prop::collection::vec(any::<prop::sample::Index>(), 0..90),
+        ) {
+            let ids = [(4380, 0x4010), (4380, 0x4011), (4381, 0x4010), (4355, 0x4010)];
+            let warnings = ids.map(|(message_id, serial)| segments(message_id, serial, 50));
+            let all = warnings.concat();
+            let heard: Vec<&Sib> = picks.iter().map(|pick| pick.get(&all)).collect();
+            let mut receiver = Receiver::default();
+            let reported: Vec<_> = heard.iter().filter_map(|sib| receiver.handle_sib(sib, 0)).collect();
+            for ((message_id, serial), sibs) in ids.into_iter().zip(&warnings) {
+                let copies = reported.iter().filter(|warning| (warning.message_id, warning.serial) == (message_id, serial));
+                let texts: Vec<_> = copies.map(|warning| warning.text().unwrap().to_owned()).collect();
+                let complete = sibs.iter().all(|sib| heard.contains(&sib));
+                prop_assert_eq!(texts, Vec::from_iter(complete.then(|| text_of(message_id, serial))));
+            }
+        }
+    }
+}
