@@ -18,8 +18,8 @@ const MANY_TARGETS: usize = 48;
 const BATCH: usize = 128;
 
 /// The margins, in natural units, that a DCI needs. A margin is the [`Cces::evidence`] less the
-/// information in the payload, so that a false DCI with margin m comes at most once in exp(m) candidates.
-/// The 16-bit CRC alone is worth 11.
+/// information in the payload and in the choice among the watched RNTIs, so that a false DCI with
+/// margin m comes at most once in exp(m) candidates. The 16-bit CRC alone is worth 11.
 const MARGIN_TO_TRY: f32 = 5.0;
 const MARGIN_TO_TRUST: f32 = 12.0;
 /// An hour has about exp(18) candidates of a group, and SPS validation fixes 8 more bits.
@@ -115,6 +115,7 @@ impl BlindSearch {
     pub(super) fn search(&mut self, cces: Cces<'_>, targets: &[Target], equalizer: &Equalizer) {
         let wanted = FORMATS.map(|format| Candidates::of(targets, format, cces));
         let occupied = self.soft.sort(cces, wanted.iter().fold(0, |all, wanted| all | wanted.cces()));
+        let choice_of_rnti = (targets.len() as f32).ln();
         for (format, wanted) in FORMATS.into_iter().zip(wanted) {
             let size = format.size(cces.cell);
             self.candidates.clear();
@@ -128,7 +129,7 @@ impl BlindSearch {
                     };
                     let free_bits = if dci == Dci::SpsRelease { RELEASE_FREE_BITS } else { size };
                     let margin =
-                        cces.evidence(decoded.bits, size, candidate, equalizer) - free_bits as f32 * LN_2;
+                        cces.evidence(decoded.bits, size, candidate, equalizer) - free_bits as f32 * LN_2 - choice_of_rnti;
                     keep(
                         &mut self.found,
                         Found { pdcch: Pdcch { rnti: target.rnti, dci, candidate }, target, margin },

@@ -1,0 +1,3 @@
+//! The physical layer through its public interface.
+
+mod downlink;
