@@ -11,8 +11,6 @@ use super::{Aggregation, Candidate, Dci, DciFormat, Pdcch, Role, SearchSpace, Ta
 use crate::coding::Viterbi;
 use crate::isa::Isa;
 
-/// Format 0 comes with format 1A.
-const FORMATS: [DciFormat; 3] = [DciFormat::F1A, DciFormat::F1C, DciFormat::F1];
 /// So many targets' spaces cover the control region anyway.
 const MANY_TARGETS: usize = 48;
 const BATCH: usize = 128;
@@ -113,10 +111,18 @@ impl BlindSearch {
 
     /// Adds the DCIs for `targets` to `found`, from a control region that `equalizer` holds and `soft` has demapped.
     pub(super) fn search(&mut self, cces: Cces<'_>, targets: &[Target], equalizer: &Equalizer) {
-        let wanted = FORMATS.map(|format| Candidates::of(targets, format, cces));
-        let occupied = self.soft.sort(cces, wanted.iter().fold(0, |all, wanted| all | wanted.cces()));
+        let opaque = targets.iter().find_map(|target| match target.role {
+            Role::Opaque { size } => Some(DciFormat::Opaque(size)),
+            _ => None,
+        });
+        // Format 0 comes with format 1A.
+        let formats = [Some(DciFormat::F1A), Some(DciFormat::F1C), Some(DciFormat::F1), opaque];
+        let wanted =
+            formats.map(|format| format.map(|format| (format, Candidates::of(targets, format, cces))));
+        let occupied =
+            self.soft.sort(cces, wanted.iter().flatten().fold(0, |all, (_, wanted)| all | wanted.cces()));
         let choice_of_rnti = (targets.len() as f32).ln();
-        for (format, wanted) in FORMATS.into_iter().zip(wanted) {
+        for (format, wanted) in wanted.into_iter().flatten() {
             let size = format.size(cces.cell);
             self.candidates.clear();
             self.candidates.extend(wanted.iter().filter(|candidate| candidate.mask() & !occupied == 0));
@@ -128,8 +134,9 @@ impl BlindSearch {
                         continue;
                     };
                     let free_bits = if dci == Dci::SpsRelease { RELEASE_FREE_BITS } else { size };
-                    let margin =
-                        cces.evidence(decoded.bits, size, candidate, equalizer) - free_bits as f32 * LN_2 - choice_of_rnti;
+                    let margin = cces.evidence(decoded.bits, size, candidate, equalizer)
+                        - free_bits as f32 * LN_2
+                        - choice_of_rnti;
                     keep(
                         &mut self.found,
                         Found { pdcch: Pdcch { rnti: target.rnti, dci, candidate }, target, margin },

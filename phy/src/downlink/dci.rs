@@ -16,6 +16,8 @@ pub enum DciFormat {
     F1A,
     /// A very compact downlink assignment.
     F1C,
+    /// Any other, by its size in bits, 1 to 63.
+    Opaque(u8),
 }
 
 /// Format 0.
@@ -107,6 +109,13 @@ pub enum Dci {
         /// The PRACH mask index, 0 to 15.
         mask: u8,
     },
+    /// A format that this library does not interpret, such as format 2.
+    Opaque {
+        /// Its bits, the first one highest.
+        payload: u64,
+        /// Their number, 1 to 63.
+        size: u8,
+    },
 }
 
 impl Dci {
@@ -119,6 +128,7 @@ impl Dci {
                 ..
             }) => DciFormat::F1,
             Self::Compact { .. } => DciFormat::F1C,
+            Self::Opaque { size, .. } => DciFormat::Opaque(*size),
             _ => DciFormat::F1A,
         }
     }
@@ -129,7 +139,7 @@ impl Dci {
             Self::Downlink(Assignment { allocation, .. })
             | Self::Common { allocation, .. }
             | Self::Compact { allocation, .. } => Some(allocation),
-            Self::Uplink(_) | Self::SpsRelease | Self::PdcchOrder { .. } => None,
+            _ => None,
         }
     }
 
@@ -148,7 +158,7 @@ impl Dci {
             Self::Compact { allocation, tbs_index } => {
                 Some(Grant::new(allocation, Modulation::Qpsk, compact_block_bytes(tbs_index)?))
             }
-            Self::Uplink(_) | Self::SpsRelease | Self::PdcchOrder { .. } => None,
+            _ => None,
         }
     }
 }

@@ -76,6 +76,7 @@ impl DciFormat {
                 size
             }
             Self::F1C => widths.gap + widths.compact_riv + 5,
+            Self::Opaque(size) => usize::from(size).clamp(1, 63),
         }
     }
 }
@@ -162,6 +163,7 @@ impl Dci {
                 let value = riv(compact_units(cell.bandwidth, gap), start / step, count / step);
                 fields.put(gap == Gap::Second, widths.gap).put(value, widths.compact_riv).put(tbs_index, 5);
             }
+            Self::Opaque { payload, .. } => return (payload >> fields.left == 0).then_some(payload),
             Self::SpsRelease => {
                 fields.put(true, 1).put(false, 1).put(ones(widths.riv), widths.riv).put(RELEASE_MCS, 5);
             }
@@ -190,6 +192,7 @@ impl Dci {
                 Self::Downlink(take_assignment(&mut fields, widths, allocation))
             }
             DciFormat::F1C | DciFormat::F1 => return None,
+            DciFormat::Opaque(size) => return Some(Self::Opaque { payload, size }),
             DciFormat::F0 | DciFormat::F1A => match fields.flag() {
                 false if unicast => take_uplink(&mut fields, widths),
                 false => return None,

@@ -31,6 +31,11 @@ pub enum Role {
         /// Transmission mode 1; it differs from mode 2 only in a cell with several ports.
         single_port: bool,
     },
+    /// Any RNTI whose DCIs are wanted as [`Dci::Opaque`](super::Dci::Opaque), from its own space.
+    Opaque {
+        /// Their size in bits, the same for all such targets of a watch.
+        size: u8,
+    },
 }
 
 impl Role {
@@ -56,7 +61,9 @@ impl Target {
     /// The space besides the common one in which it is sought.
     pub(super) fn own_space(&self) -> Option<SearchSpace> {
         match self.role {
-            Role::Group { own_space: true } | Role::Unicast { .. } => Some(SearchSpace::Specific(self.rnti)),
+            Role::Group { own_space: true } | Role::Unicast { .. } | Role::Opaque { .. } => {
+                Some(SearchSpace::Specific(self.rnti))
+            }
             Role::GroupSps { g_rnti, own_space: true } => Some(SearchSpace::Specific(g_rnti)),
             _ => None,
         }
@@ -65,6 +72,8 @@ impl Target {
     /// The spaces in which `format` is sought.
     pub(super) fn spaces(&self, format: DciFormat) -> impl Iterator<Item = SearchSpace> {
         let (common, own) = match format {
+            DciFormat::Opaque(size) => (false, self.role == Role::Opaque { size }),
+            _ if matches!(self.role, Role::Opaque { .. }) => (false, false),
             DciFormat::F0 | DciFormat::F1A => (true, true),
             DciFormat::F1C => (self.role.is_common(), false),
             DciFormat::F1 => (false, matches!(self.role, Role::Unicast { .. })),

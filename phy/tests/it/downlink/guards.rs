@@ -20,7 +20,12 @@ fn other_pdcchs_and_noise_give_no_false_dci() {
                 let rnti = Rnti(0x8000 | air.random.next_u32() as u16);
                 let allocation = Allocation::Groups(1 + air.random.next_u32() % 8191);
                 let dci = Dci::Downlink(Assignment::new(allocation, terminal));
-                air.announce(rnti, dci, SearchSpace::Specific(rnti), Aggregation::ALL[usize::from(terminal) % 3]);
+                air.announce(
+                    rnti,
+                    dci,
+                    SearchSpace::Specific(rnti),
+                    Aggregation::ALL[usize::from(terminal) % 3],
+                );
             }
             (1..0x8000).for_each(|rnti| air.watch.add(Rnti(rnti), GROUP, 0.0));
             assert_eq!(air.run().pdcch, [], "at {snr_db} dB");
@@ -79,7 +84,11 @@ fn silence_where_a_block_or_an_indicator_should_be_is_not_taken_for_one() {
             air.watch.add_configured(SPS_RNTI, grant.with_rv(mcs % 4), 0.0);
             air.watch.phich.push(PhichIndex { group: 0, sequence: 0 });
             let received = air.run();
-            assert_eq!(received.blocks().next().unwrap().outcome, Outcome::Failed, "MCS {mcs} at {snr_db} dB");
+            assert_eq!(
+                received.blocks().next().unwrap().outcome,
+                Outcome::Failed,
+                "MCS {mcs} at {snr_db} dB"
+            );
             assert!(snr_db == 0.0 || !received.phich[0].ack);
         }
     }
@@ -100,7 +109,10 @@ fn wild_samples_give_nothing_and_leave_no_trace() {
             demodulate(&mut air.demodulator, &cell, &samples, 0.0, 0.0, &mut air.grid);
             air.decoder.decode(air.schedule.tti, &air.grid, &air.watch, &mut air.received);
             let sent = air.schedule.pdsch().next().unwrap().data;
-            assert!(air.received.blocks().all(|block| block.data().is_none_or(|data| data == sent)), "{value}");
+            assert!(
+                air.received.blocks().all(|block| block.data().is_none_or(|data| data == sent)),
+                "{value}"
+            );
             assert!(pbch.decode(&air.grid, cell.pci).is_none() || spoilt.start > 0, "{value}");
             assert!(meter.measure(&air.grid, cell.pci, cell.ports, 0).snr_db().is_finite());
             pbch.reset();

@@ -1,8 +1,8 @@
 //! What the transmitter sends, the decoder reads.
 
 use btrunc_phy::downlink::{
-    Gap, Grant, Meter, Outcome, PbchDecoder, Phich, PhichIndex, ScheduleError, UplinkDci, cfi_range, compact_step,
-    pdsch_elements, phich_factor, system_information_rv,
+    Gap, Grant, Meter, Outcome, PbchDecoder, Phich, PhichIndex, ScheduleError, UplinkDci, cfi_range,
+    compact_step, pdsch_elements, phich_factor, system_information_rv,
 };
 use btrunc_phy::{CyclicPrefix, PhichConfig, PhichDuration, PhichResource, Tti};
 
@@ -19,9 +19,11 @@ fn cells() -> impl Iterator<Item = Cell> {
         let mut cell = cell(Bandwidth::ALL[n % 6], Ports::ALL[n / 6 % 3], tdd);
         cell.pci = Pci::new((n * 95 % 504) as u16).unwrap();
         cell.cp = if extended { CyclicPrefix::Extended } else { CyclicPrefix::Normal };
-        let resources = [PhichResource::OneSixth, PhichResource::Half, PhichResource::One, PhichResource::Two];
+        let resources =
+            [PhichResource::OneSixth, PhichResource::Half, PhichResource::One, PhichResource::Two];
         let duration = if n % 7 >= 4 { PhichDuration::Extended } else { PhichDuration::Normal };
-        cell.phich = PhichConfig { duration, resource: resources[if n % 6 == 0 { n / 6 % 3 } else { n / 3 % 4 }] };
+        cell.phich =
+            PhichConfig { duration, resource: resources[if n % 6 == 0 { n / 6 % 3 } else { n / 3 % 4 }] };
         cell
     })
 }
@@ -50,11 +52,14 @@ fn every_kind_of_cell_carries_blocks_and_indicators_in_every_subframe() {
             };
             let fits = |&mcs: &u8| {
                 let grant = Grant::from_mcs(&cell, subframe, allocation, mcs).unwrap();
-                let bits = pdsch_elements(&cell, subframe, air.schedule.cfi, allocation) * grant.modulation.bits();
+                let bits =
+                    pdsch_elements(&cell, subframe, air.schedule.cfi, allocation) * grant.modulation.bits();
                 10 * (grant.bytes + 3) < bits
             };
             air.watch.add(Rnti::P, Role::Common, 0.0);
-            if let Some(mcs) = (0..=[5, 14, 24][n % 3]).rev().find(fits).filter(|_| cell.carries_pdsch(subframe)) {
+            if let Some(mcs) =
+                (0..=[5, 14, 24][n % 3]).rev().find(fits).filter(|_| cell.carries_pdsch(subframe))
+            {
                 blocks += usize::from(air.call(Rnti(0x1234), allocation, mcs, Aggregation::One));
             }
             assert!(air.delivers(), "{cell:?}: {:?}", air.schedule.pdcch);
@@ -75,7 +80,10 @@ fn every_kind_of_cell_gives_its_mib_and_its_snr() {
         air.begin(Tti::new(sfn, 0), 3);
         air.propagate();
         let mib = pbch.decode(&air.grid, cell.pci).unwrap_or_else(|| panic!("{cell:?}"));
-        assert_eq!((mib.bandwidth, mib.phich, mib.ports, mib.sfn), (cell.bandwidth, cell.phich, cell.ports, sfn));
+        assert_eq!(
+            (mib.bandwidth, mib.phich, mib.ports, mib.sfn),
+            (cell.bandwidth, cell.phich, cell.ports, sfn)
+        );
         let measured = meter.measure(&air.grid, cell.pci, cell.ports, 0);
         let tolerance = 30.0 / (measured.pilots as f32).sqrt();
         assert!((measured.snr_db() - 10.0).abs() < tolerance, "{cell:?}: {measured:?}");
@@ -109,7 +117,8 @@ fn four_frames_of_the_pbch_succeed_where_one_fails() {
         air.begin(Tti::new(sfn, 0), 1);
         air.propagate();
         forgetting.reset();
-        let right = |pbch: &mut PbchDecoder| pbch.decode(&air.grid, cell.pci).is_some_and(|mib| mib.sfn == sfn);
+        let right =
+            |pbch: &mut PbchDecoder| pbch.decode(&air.grid, cell.pci).is_some_and(|mib| mib.sfn == sfn);
         combined += usize::from(right(&mut combining) && sfn % 4 == 3);
         alone += usize::from(right(&mut forgetting) && sfn % 4 == 3);
     }
@@ -126,7 +135,10 @@ fn sib1_is_read_before_the_tdd_pattern_is_known() {
             air.watch.cell.as_mut().unwrap().tdd = None;
             air.watch.add(Rnti::SI, Role::SystemInformation { window: None }, 0.0);
             let count = 2 * compact_step(cell.bandwidth) as u8;
-            let dci = Dci::Compact { allocation: Allocation::Distributed { start: 4, count, gap: Gap::Second }, tbs_index: 6 };
+            let dci = Dci::Compact {
+                allocation: Allocation::Distributed { start: 4, count, gap: Gap::Second },
+                tbs_index: 6,
+            };
             air.announce(Rnti::SI, dci, SearchSpace::Common, Aggregation::Four);
             let grant = dci.grant(&cell, 5).unwrap().with_rv(system_information_rv(u32::from(sfn) / 2));
             air.random.fill_bytes(air.schedule.add_pdsch(Rnti::SI, grant, 0.0));
@@ -161,7 +173,9 @@ fn harq_combines_then_reports_duplicates_until_the_indicator_toggles() {
     let allocation = Allocation::Groups(0b1_0110_1100);
     let first = Grant::from_mcs(&cell, 1, allocation, 16).unwrap();
     let mut outcomes = Vec::new();
-    for (n, (mcs, rv, ndi)) in [(16, 0, true), (30, 2, true), (30, 3, true), (16, 0, false)].into_iter().enumerate() {
+    for (n, (mcs, rv, ndi)) in
+        [(16, 0, true), (30, 2, true), (30, 3, true), (16, 0, false)].into_iter().enumerate()
+    {
         air.begin(Tti::new(n as u16, 1), 3);
         air.watch.add(C_RNTI, UNICAST, 0.0);
         let mut assignment = Assignment::new(allocation, mcs);
@@ -185,9 +199,15 @@ fn a_terminal_gets_its_grant_its_order_and_a_type_1_block_on_one_port() {
     air.watch.add(C_RNTI, Role::Unicast { single_port: true }, 0.0);
     let mut uplink = UplinkDci::default();
     (uplink.riv, uplink.mcs, uplink.cyclic_shift, uplink.index, uplink.cqi_request) = (700, 19, 5, 2, true);
-    let block = Dci::Downlink(Assignment::new(Allocation::Subset { subset: 2, shifted: true, bitmap: 0x2A5 }, 12));
+    let block =
+        Dci::Downlink(Assignment::new(Allocation::Subset { subset: 2, shifted: true, bitmap: 0x2A5 }, 12));
     let own = SearchSpace::Specific(C_RNTI);
-    assert!(air.announce(C_RNTI, Dci::PdcchOrder { preamble: 60, mask: 3 }, SearchSpace::Common, Aggregation::Four));
+    assert!(air.announce(
+        C_RNTI,
+        Dci::PdcchOrder { preamble: 60, mask: 3 },
+        SearchSpace::Common,
+        Aggregation::Four
+    ));
     assert!(air.announce(C_RNTI, Dci::Uplink(uplink), own, Aggregation::Two));
     assert!(air.announce(C_RNTI, block, own, Aggregation::Two));
     let mut grant = block.grant(&cell, 4).unwrap();
@@ -258,7 +278,11 @@ fn a_schedule_that_cannot_be_sent_is_refused() {
         for &start in starts {
             let dci = Dci::Downlink(Assignment::new(localized(start, 2), mcs));
             air.announce(C_RNTI, dci, SearchSpace::Common, Aggregation::Four);
-            air.schedule.add_pdsch(C_RNTI, Grant::from_mcs(&air.cell, 0, localized(start, 2), 0).unwrap(), 0.0);
+            air.schedule.add_pdsch(
+                C_RNTI,
+                Grant::from_mcs(&air.cell, 0, localized(start, 2), 0).unwrap(),
+                0.0,
+            );
         }
         air.transmitter.transmit(&air.schedule).err()
     };

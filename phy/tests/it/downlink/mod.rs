@@ -5,8 +5,8 @@ mod loopback;
 mod recordings;
 
 use btrunc_phy::downlink::{
-    Aggregation, Allocation, Assignment, Dci, Decoder, Pdcch, Received, Role, Schedule, SearchSpace, Transmitter, Watch,
-    cce_count,
+    Aggregation, Allocation, Assignment, Dci, Decoder, Pdcch, Received, Role, Schedule, SearchSpace,
+    Transmitter, Watch, cce_count,
 };
 use btrunc_phy::ofdm::{Correction, Demodulator, Grid};
 use btrunc_phy::sim::{Channel, Link, LinkId};
@@ -25,7 +25,14 @@ fn localized(start: u8, count: u8) -> Allocation {
 }
 
 /// Fills `grid` from subframes whose first sample is at `start`, with a carrier error of `step` radians a sample.
-fn demodulate(demodulator: &mut Demodulator, cell: &Cell, antennas: &[Vec<C32>], start: f64, step: f64, grid: &mut Grid) {
+fn demodulate(
+    demodulator: &mut Demodulator,
+    cell: &Cell,
+    antennas: &[Vec<C32>],
+    start: f64,
+    step: f64,
+    grid: &mut Grid,
+) {
     let size = demodulator.fft_size();
     grid.reset(cell.bandwidth, cell.cp);
     for (antenna, samples) in antennas.iter().enumerate() {
@@ -85,7 +92,8 @@ impl Air {
     fn announce(&mut self, rnti: Rnti, dci: Dci, space: SearchSpace, level: Aggregation) -> bool {
         let subframe = self.schedule.tti.subframe();
         let taken = self.schedule.pdcch.iter().fold(0, |taken, pdcch| taken | pdcch.candidate.mask());
-        let mut candidates = space.candidates(level, subframe, cce_count(&self.cell, subframe, self.schedule.cfi));
+        let mut candidates =
+            space.candidates(level, subframe, cce_count(&self.cell, subframe, self.schedule.cfi));
         let free = candidates.find(|candidate| candidate.mask() & taken == 0);
         self.schedule.pdcch.extend(free.map(|candidate| Pdcch { rnti, dci, candidate }));
         free.is_some()
@@ -104,7 +112,13 @@ impl Air {
     /// Schedules and watches a random block for a group, in its own space.
     fn call(&mut self, rnti: Rnti, allocation: Allocation, mcs: u8, level: Aggregation) -> bool {
         self.watch.add(rnti, GROUP, 0.0);
-        self.assign(rnti, Dci::Downlink(Assignment::new(allocation, mcs)), SearchSpace::Specific(rnti), level, 0.0)
+        self.assign(
+            rnti,
+            Dci::Downlink(Assignment::new(allocation, mcs)),
+            SearchSpace::Specific(rnti),
+            level,
+            0.0,
+        )
     }
 
     /// Sends the schedule as far as the grid.
@@ -125,7 +139,8 @@ impl Air {
     /// Whether the terminal got each block of the schedule, and nothing else.
     fn delivers(&mut self) -> bool {
         self.run();
-        let heard = |rnti, data| self.received.blocks().any(|block| (block.rnti, block.data()) == (rnti, Some(data)));
+        let heard =
+            |rnti, data| self.received.blocks().any(|block| (block.rnti, block.data()) == (rnti, Some(data)));
         self.received.blocks().len() == self.schedule.pdsch().len()
             && self.schedule.pdsch().all(|sent| heard(sent.rnti, sent.data))
     }

@@ -31,13 +31,18 @@ impl Recording {
         let stem = btrunc_testkit::shared(&format!("recordings/{name}"))?;
         let read = |extension| fs::read(stem.with_extension(extension)).unwrap();
         let json = |extension| serde_json::from_slice::<Value>(&read(extension)).unwrap();
-        let (expected, rate) = (json("expect.json"), number(&json("sigmf-meta")["global"], "core:sample_rate"));
+        let (expected, rate) =
+            (json("expect.json"), number(&json("sigmf-meta")["global"], "core:sample_rate"));
         let (found, sib1) = (&expected["events"][0], &expected["events"][1]);
-        let tdd = sib1["tdd_config"].as_u64().and_then(|n| TddConfig::new(n as u8, number(sib1, "special_subframe") as u8));
+        let tdd = sib1["tdd_config"]
+            .as_u64()
+            .and_then(|n| TddConfig::new(n as u8, number(sib1, "special_subframe") as u8));
         let bandwidth = Bandwidth::from_prb(number(found, "prb") as usize)?;
         let ports = Ports::from_count(number(found, "ports") as usize)?;
-        let mut samples: Vec<C32> =
-            read("sigmf-data").chunks(2).map(|pair| C32::new((pair[0] as i8).into(), (pair[1] as i8).into())).collect();
+        let mut samples: Vec<C32> = read("sigmf-data")
+            .chunks(2)
+            .map(|pair| C32::new((pair[0] as i8).into(), (pair[1] as i8).into()))
+            .collect();
         let offset = samples[..100_000].iter().sum::<C32>() / 1e5;
         samples.iter_mut().for_each(|sample| *sample -= offset);
         Some(Self {
@@ -45,7 +50,10 @@ impl Recording {
             fft_size: rate as usize / 15_000,
             samples: [samples],
             step: TAU * number(found, "cfo_hz") as f64 / rate as f64,
-            log: serde_json::Deserializer::from_slice(&read("sent.jsonl")).into_iter().map(Result::unwrap).collect(),
+            log: serde_json::Deserializer::from_slice(&read("sent.jsonl"))
+                .into_iter()
+                .map(Result::unwrap)
+                .collect(),
         })
     }
 }
@@ -61,7 +69,11 @@ fn logged(line: &Value, cell: &Cell) -> (Option<Dci>, Option<Grant>) {
     let dci = if line["dci"] == "1C" {
         let step = compact_step(bandwidth);
         let (start, count) = from_riv(Gap::First.virtual_blocks(bandwidth) / step, riv).unwrap();
-        let allocation = Allocation::Distributed { start: (start * step) as u8, count: (count * step) as u8, gap: Gap::First };
+        let allocation = Allocation::Distributed {
+            start: (start * step) as u8,
+            count: (count * step) as u8,
+            gap: Gap::First,
+        };
         Dci::Compact { allocation, tbs_index: mcs }
     } else if Rnti(number(line, "rnti") as u16).is_assignable() {
         Dci::Downlink(Assignment::new(Allocation::from_riv(bandwidth, riv, gap).unwrap(), mcs))
@@ -98,7 +110,9 @@ fn residuals(heard: &Grid, sent: &[Grid], symbols: usize) -> Vec<f32> {
     for block in 0..heard.bandwidth().prb() {
         let places = || (0..symbols).flat_map(|symbol| (0..12).map(move |k| (symbol, k)));
         let vector = |grid: &Grid, order| -> Vec<C32> {
-            places().map(|(symbol, k)| grid.element(0, symbol, 12 * block + k) * (k as f32 - 5.5).powi(order)).collect()
+            places()
+                .map(|(symbol, k)| grid.element(0, symbol, 12 * block + k) * (k as f32 - 5.5).powi(order))
+                .collect()
         };
         let (mut rest, mut bases) = (vector(heard, 0), Vec::<Vec<C32>>::new());
         for mut basis in (0..3).flat_map(|order| sent.iter().map(move |grid| vector(grid, order))) {
@@ -125,7 +139,14 @@ fn check(name: &str) {
 
     let first = &recording.log[3];
     let frame = number(first, "sample") + (10 - number(first, "subframe")) * length as i64;
-    demodulate(&mut demodulator, &recording.cell, &recording.samples, frame as f64, recording.step, &mut grid);
+    demodulate(
+        &mut demodulator,
+        &recording.cell,
+        &recording.samples,
+        frame as f64,
+        recording.step,
+        &mut grid,
+    );
     let mib = PbchDecoder::new().decode(&grid, recording.cell.pci).unwrap();
     assert_eq!((mib.bandwidth, mib.ports), (recording.cell.bandwidth, recording.cell.ports));
     assert_eq!(i64::from(mib.sfn), number(first, "sfn") + 1);
@@ -159,7 +180,11 @@ fn check(name: &str) {
                 (Some(dci), _) => {
                     watch.add(rnti, role(line, rnti), 0.0);
                     let level = Aggregation::from_cces(number(line, "level") as usize).unwrap();
-                    schedule.pdcch.push(Pdcch { rnti, dci, candidate: Candidate { level, cce: number(line, "cce") as u8 } });
+                    schedule.pdcch.push(Pdcch {
+                        rnti,
+                        dci,
+                        candidate: Candidate { level, cce: number(line, "cce") as u8 },
+                    });
                 }
                 (None, grant) => watch.add_configured(rnti, grant.unwrap(), 0.0),
             }
@@ -172,10 +197,16 @@ fn check(name: &str) {
             if let (false, Dci::Downlink(assignment)) = (received.pdcch.contains(sent), &mut sent.dci) {
                 assignment.ndi = true;
             }
-            assert!(received.pdcch.contains(sent), "{name} {tti}: {sent:?} is not among {:?}", received.pdcch);
+            assert!(
+                received.pdcch.contains(sent),
+                "{name} {tti}: {sent:?} is not among {:?}",
+                received.pdcch
+            );
         }
         for line in lines {
-            let (rnti, Some(grant)) = (Rnti(number(line, "rnti") as u16), logged(line, &cell).1) else { continue };
+            let (rnti, Some(grant)) = (Rnti(number(line, "rnti") as u16), logged(line, &cell).1) else {
+                continue;
+            };
             let block = received.blocks().find(|block| (block.rnti, block.grant) == (rnti, grant));
             let data = block.and_then(|block| block.data()).unwrap_or_else(|| panic!("{name}: {line}"));
             assert!(hex::encode(data).starts_with(line["hex"].as_str().unwrap()), "{name}: {line}");
@@ -195,7 +226,11 @@ fn check(name: &str) {
     let mean = |values: &[f32]| values.iter().sum::<f32>() / values.len() as f32;
     let (power, noise) = (mean(&left), mean(&noises));
     let outliers = left.iter().filter(|&&value| value > 10.0 * power).count() as f32 / left.len() as f32;
-    println!("{name}: {} elements, {:.2} dB from the noise, {outliers:.1e} outliers", left.len(), 10.0 * (power / noise).log10());
+    println!(
+        "{name}: {} elements, {:.2} dB from the noise, {outliers:.1e} outliers",
+        left.len(),
+        10.0 * (power / noise).log10()
+    );
     assert!(power < 1.15 * noise && outliers < 3e-4, "{name}");
 }
 
