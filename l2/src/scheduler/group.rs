@@ -187,6 +187,11 @@ impl Group {
         self.traffic.iter().any(|(_, sender)| sender.pending_bytes() > 0)
     }
 
+    /// Drops every SDU of which no part has been sent, and counts it as discarded.
+    pub fn discard_traffic(&mut self) {
+        self.traffic.iter_mut().for_each(|(_, sender)| sender.handle_time(u64::MAX));
+    }
+
     /// How many SDUs the discard timers have dropped.
     pub fn discarded(&self) -> u64 {
         self.traffic.iter().map(|(_, sender)| sender.discarded()).sum()

@@ -28,6 +28,7 @@ mod broadcast;
 mod capacity;
 mod group;
 mod period;
+mod pucch;
 mod sps;
 mod subframe;
 mod transport;
@@ -42,12 +43,15 @@ pub use capacity::{Budget, Load, Overload, Resources, Usage};
 use group::Want;
 pub use group::{Group, GroupConfig};
 pub use period::Period;
+pub use pucch::pucch_edge_blocks;
 pub use sps::{SpsAssignment, SpsConfig};
 use subframe::Subframe;
 use transport::Region;
 
 /// Subframes after which a terminal has acted on what it received.
 pub const REACTION_TIME: u64 = 4;
+/// How often HARQ sends a block, in either direction.
+pub const MAX_TRANSMISSIONS: u8 = 4;
 /// The longest MAC subheader.
 const SUBHEADER_BYTES: usize = 3;
 
@@ -139,6 +143,12 @@ impl Scheduler {
     /// What was sent so far, and what did not fit.
     pub fn counters(&self) -> Counters {
         self.counters
+    }
+
+    /// Whether a group or a terminal has `rnti`.
+    pub fn uses(&self, rnti: Rnti) -> bool {
+        self.groups.contains_key(&rnti)
+            || self.groups.values().any(|group| group.config.sps.is_some_and(|sps| sps.rnti == rnti))
     }
 
     /// Adds a group, in place of any with the same G-RNTI. An assignment for `tgsps-Setup` is placed at once.

@@ -1,0 +1,178 @@
+//! What a cell reports.
+
+use std::collections::VecDeque;
+
+use btrunc_phy::{Pci, Rnti};
+
+use crate::{STmsi, Tgid};
+
+/// Something that happened in the subframe last scheduled or received.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Event {
+    /// The first page of a call went out.
+    #[non_exhaustive]
+    CallPaged {
+        /// The group.
+        tgid: Tgid,
+        /// Its identifier in this cell.
+        g_rnti: Rnti,
+    },
+    /// A call may now use its own search space, or is back in the common one (YD/T 2741 9.7.3).
+    #[non_exhaustive]
+    SearchSpace {
+        /// The group.
+        tgid: Tgid,
+        /// Whether its DCIs stay in the common space.
+        common_only: bool,
+    },
+    /// The last `GroupCallRelease` of a call went out.
+    #[non_exhaustive]
+    CallReleased {
+        /// The group.
+        tgid: Tgid,
+    },
+    /// SDUs of a call waited longer than the discard timer, or were left over at its release.
+    #[non_exhaustive]
+    Discarded {
+        /// The group.
+        tgid: Tgid,
+        /// How many.
+        sdus: u64,
+    },
+    /// A modification period began with new system information.
+    #[non_exhaustive]
+    SystemInformationChanged {
+        /// The new `systemInfoValueTag`.
+        value_tag: u8,
+    },
+    /// An RRC connection is up.
+    #[non_exhaustive]
+    Connected {
+        /// The terminal's identifier in this cell.
+        c_rnti: Rnti,
+        /// The identity that it gave, if it has one.
+        s_tmsi: Option<STmsi>,
+        /// `isTrunkingUser`.
+        trunking_user: bool,
+    },
+    /// A request for a connection, or for its re-establishment, was rejected.
+    #[non_exhaustive]
+    Rejected {
+        /// The Temporary C-RNTI.
+        c_rnti: Rnti,
+    },
+    /// Security is on.
+    #[non_exhaustive]
+    Secured {
+        /// The terminal.
+        c_rnti: Rnti,
+    },
+    /// A terminal told its capabilities.
+    #[non_exhaustive]
+    Capability {
+        /// The terminal.
+        c_rnti: Rnti,
+        /// The encoded `UE-EUTRA-Capability`.
+        bytes: Vec<u8>,
+    },
+    /// A terminal confirmed a data bearer; 17 to 32 are trunking bearers.
+    #[non_exhaustive]
+    DrbSetup {
+        /// The terminal.
+        c_rnti: Rnti,
+        /// `drb-Identity`.
+        drb: u8,
+    },
+    /// A NAS message from a terminal.
+    #[non_exhaustive]
+    Nas {
+        /// The terminal.
+        c_rnti: Rnti,
+        /// The bytes as sent.
+        data: Vec<u8>,
+    },
+    /// A packet from a terminal. The cell has relayed that of a floor holder or an individual call.
+    #[non_exhaustive]
+    Sdu {
+        /// The terminal.
+        c_rnti: Rnti,
+        /// `drb-Identity`.
+        drb: u8,
+        /// The PDCP SDU.
+        data: Vec<u8>,
+    },
+    /// A terminal of limited capability named a call that it listens to (YD/T 2741 9.7.2).
+    #[non_exhaustive]
+    ListenerReported {
+        /// The terminal.
+        c_rnti: Rnti,
+        /// The group.
+        tgid: Tgid,
+    },
+    /// Event A3: a terminal hears a neighbour better than this cell.
+    #[non_exhaustive]
+    MeasurementReport {
+        /// The terminal.
+        c_rnti: Rnti,
+        /// This cell's RSRP in dBm.
+        serving_dbm: i16,
+        /// The neighbours with their RSRP in dBm, strongest first.
+        neighbours: Vec<(Pci, i16)>,
+        /// The call that it takes part in.
+        tgid: Option<Tgid>,
+    },
+    /// A terminal arrived by handover.
+    #[non_exhaustive]
+    HandoverCompleted {
+        /// Its identifier in this cell.
+        c_rnti: Rnti,
+    },
+    /// A terminal re-established its connection.
+    #[non_exhaustive]
+    Reestablished {
+        /// Its identifier from now on.
+        c_rnti: Rnti,
+        /// Its identifier until now.
+        previous: Rnti,
+    },
+    /// The cell has forgotten a terminal.
+    #[non_exhaustive]
+    Disconnected {
+        /// The terminal.
+        c_rnti: Rnti,
+        /// Why.
+        cause: DisconnectCause,
+    },
+}
+
+/// Why a cell has forgotten a terminal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DisconnectCause {
+    /// By `RRCConnectionRelease`.
+    Released,
+    /// It was handed over to another cell.
+    HandedOver,
+    /// It fell silent, or a procedure failed, and it did not re-establish the connection.
+    LinkFailure,
+}
+
+/// The events that wait to be collected.
+#[derive(Debug, Default)]
+pub(super) struct Events(VecDeque<Event>);
+
+impl Events {
+    const LIMIT: usize = 8192;
+
+    pub(super) fn push(&mut self, event: Event) {
+        if self.0.len() == Self::LIMIT {
+            self.0.pop_front();
+        }
+        self.0.push_back(event);
+    }
+
+    pub(super) fn pop(&mut self) -> Option<Event> {
+        self.0.pop_front()
+    }
+}

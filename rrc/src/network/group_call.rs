@@ -1,0 +1,174 @@
+//! The life of a group call in the cell: pages, configuration, search space and release
+//! (YD/T 2741 9.7.3, 12.3.1, 12.4).
+
+use btrunc_l2::scheduler::{Group, REACTION_TIME};
+use btrunc_phy::{Cell, Rnti, Tti};
+
+use super::Event;
+use super::event::Events;
+use super::plan::Plan;
+use crate::Tgid;
+use crate::messages::TcchMessage;
+
+/// How long after its first page a call stays in the common search space (9.7.3).
+const COMMON_SPACE_MS: u64 = 300;
+/// How long queued traffic may hold up a release.
+const DRAIN_MS: u64 = 1000;
+/// Nobody acknowledges a release, so it is sent this often, far enough apart to fade differently.
+const RELEASES: u8 = 3;
+const RELEASE_GAP_MS: u64 = 20;
+/// A short message is sent once, so it is paged twice.
+const SHORT_MESSAGE_PAGES: u32 = 2;
+
+#[derive(Clone, Debug)]
+enum Phase {
+    Up,
+    /// What is queued still goes out, and then the `release`.
+    Draining {
+        since: u64,
+        release: Vec<u8>,
+    },
+    Releasing {
+        left: u8,
+        next: u64,
+        release: Vec<u8>,
+    },
+}
+
+/// A call from its request to its last release.
+#[derive(Clone, Debug)]
+pub(super) struct GroupCall {
+    pub(super) plan: Plan,
+    phase: Phase,
+    pages: u32,
+    first_page: Option<u64>,
+    pub(super) last_page: Option<u64>,
+    config_due: Option<u64>,
+    configured: bool,
+    common_only: bool,
+    pub(super) discarded: u64,
+}
+
+impl GroupCall {
+    pub(super) fn new(plan: Plan) -> Self {
+        Self {
+            plan,
+            phase: Phase::Up,
+            pages: 0,
+            first_page: None,
+            last_page: None,
+            config_due: None,
+            configured: false,
+            common_only: true,
+            discarded: 0,
+        }
+    }
+
+    pub(super) fn tgid(&self) -> Tgid {
+        self.plan.call.tgid
+    }
+
+    pub(super) fn g_rnti(&self) -> Rnti {
+        self.plan.group.g_rnti
+    }
+
+    pub(super) fn is_up(&self) -> bool {
+        matches!(self.phase, Phase::Up)
+    }
+
+    /// Whether it has had the pages that go before anything on its own channels.
+    fn is_announced(&self) -> bool {
+        self.pages >= if self.plan.short_message { SHORT_MESSAGE_PAGES } else { 1 }
+    }
+
+    pub(super) fn wants_page(&self, now: u64, repeat_ms: u32) -> bool {
+        (self.is_up() || !self.is_announced())
+            && self.last_page.is_none_or(|last| now >= last + u64::from(repeat_ms))
+    }
+
+    /// Follows a page with what a listener needs next: the configuration, or the activation.
+    pub(super) fn handle_paged(&mut self, now: u64, group: &mut Group, events: &mut Events) {
+        if self.first_page.is_none() {
+            self.first_page = Some(now);
+            events.push(Event::CallPaged { tgid: self.tgid(), g_rnti: self.g_rnti() });
+        }
+        self.last_page = Some(now);
+        self.pages = self.pages.saturating_add(1);
+        if self.plan.needs_config() {
+            self.config_due.get_or_insert(now + REACTION_TIME);
+        } else if self.is_announced() {
+            group.open(now + REACTION_TIME);
+            group.repeat_activation(now + REACTION_TIME);
+        }
+    }
+
+    /// Ends the call with the encoded `release`, once its queues are empty.
+    pub(super) fn release(&mut self, now: u64, release: Vec<u8>) {
+        self.phase = Phase::Draining { since: now, release };
+    }
+
+    /// Runs the timers; false once the call is over. `limited` says that a connected listener reads only
+    /// the common search space.
+    pub(super) fn handle_time(
+        &mut self,
+        now: u64,
+        cell: &Cell,
+        limited: bool,
+        group: &mut Group,
+        events: &mut Events,
+    ) -> bool {
+        self.configure(now, cell, group);
+        let common_only = limited || self.first_page.is_none_or(|first| now <= first + COMMON_SPACE_MS);
+        if common_only != self.common_only {
+            self.common_only = common_only;
+            group.set_common_only(common_only);
+            events.push(Event::SearchSpace { tgid: self.tgid(), common_only });
+        }
+        let goes_on = self.advance_release(now, group);
+        if let sdus @ 1.. = group.discarded() - self.discarded {
+            self.discarded += sdus;
+            events.push(Event::Discarded { tgid: self.tgid(), sdus });
+        }
+        if !goes_on {
+            events.push(Event::CallReleased { tgid: self.tgid() });
+        }
+        goes_on
+    }
+
+    fn configure(&mut self, now: u64, cell: &Cell, group: &mut Group) {
+        let due = self.config_due.is_some_and(|due| due <= now) && !(self.configured && group.has_control());
+        if !due || !self.plan.can_configure_in(Tti::from_count(now)) {
+            return;
+        }
+        let message: TcchMessage = self.plan.config_message(cell, now, group.assignment());
+        if message.encode().is_ok_and(|bytes| group.push_control(now, &bytes).is_ok()) {
+            (self.config_due, self.configured) = (None, true);
+        }
+        group.open(now);
+        group.repeat_activation(now + REACTION_TIME);
+    }
+
+    fn advance_release(&mut self, now: u64, group: &mut Group) -> bool {
+        let ready = self.is_announced() && (self.configured || !self.plan.needs_config());
+        match &mut self.phase {
+            Phase::Draining { since, .. } if !ready => *since = now,
+            Phase::Draining { since, release }
+                if now >= *since + DRAIN_MS || !(group.has_traffic() || group.has_control()) =>
+            {
+                group.discard_traffic();
+                self.config_due = None;
+                self.phase = Phase::Releasing { left: RELEASES, next: now, release: std::mem::take(release) };
+            }
+            // A call that is starved of the air gives up, and its listeners time out.
+            Phase::Releasing { next, .. } if group.has_control() => return now < *next + DRAIN_MS,
+            Phase::Releasing { left: 0, .. } => return false,
+            Phase::Releasing { left, next, release }
+                if now >= *next && group.push_control(now, release).is_ok() =>
+            {
+                (*left, *next) = (*left - 1, now + RELEASE_GAP_MS);
+            }
+            _ => {}
+        }
+        true
+    }
+}

@@ -1,0 +1,210 @@
+//! Which records go in the pages of a subframe, on the TPCCH and the PCCH (YD/T 2741 12.3.1, 13.2;
+//! TS 36.331 5.3.2).
+
+use btrunc_l2::scheduler::Broadcast;
+use btrunc_phy::{Rnti, Tti};
+
+use super::PagingChannel;
+use super::group_call::GroupCall;
+use super::plan::EMERGENCY;
+use super::setup::{MAX_RECORDS, Setup};
+use crate::STmsi;
+use crate::messages::{
+    self, Paging, PagingRecord, PagingUeIdentity, PcchMessage, TpcchMessage, TrunkingPaging, UePagingRecord,
+};
+
+/// How often a terminal is paged unless it answers.
+const ATTEMPTS: u32 = 3;
+/// The time that it is given to answer.
+const ANSWER_MS: u64 = 100;
+/// With `nB` at T/32, the occasions of LTE lie this many frames apart.
+const LTE_OCCASION_FRAMES: u16 = 32;
+
+/// What every page announces.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Notices {
+    pub(super) modification: bool,
+    pub(super) etws: bool,
+    pub(super) cmas: bool,
+}
+
+/// A terminal that is being paged.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct TerminalPage {
+    pub(super) s_tmsi: STmsi,
+    /// That of an individual call; without one the page is LTE's.
+    priority: Option<u8>,
+    pub(super) left: u32,
+    last: Option<u64>,
+}
+
+impl TerminalPage {
+    /// An LTE page goes out at every occasion of a cycle, since the cell does not know the IMSI that picks one.
+    pub(super) fn new(s_tmsi: STmsi, priority: Option<u8>, setup: &Setup) -> Self {
+        let occasions = if priority.is_some() {
+            1
+        } else {
+            setup.config.paging.default_cycle_frames / LTE_OCCASION_FRAMES
+        };
+        Self { s_tmsi, priority, left: ATTEMPTS * u32::from(occasions), last: None }
+    }
+
+    pub(super) fn handle_paged(&mut self, now: u64) {
+        (self.left, self.last) = (self.left - 1, Some(now));
+    }
+
+    fn identity(&self) -> PagingUeIdentity {
+        PagingUeIdentity::STmsi(messages::STmsi { mmec: self.s_tmsi.mmec, m_tmsi: self.s_tmsi.m_tmsi })
+    }
+}
+
+/// Who a record is for, by place in the cell's list of calls or of paged terminals.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Record {
+    Call(usize),
+    Terminal(usize),
+}
+
+/// First pages go first, by priority; then emergencies; then whoever has waited longest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Rank {
+    repeat: bool,
+    routine: bool,
+    last: Option<u64>,
+    priority: u8,
+}
+
+impl Rank {
+    fn new(priority: u8, last: Option<u64>) -> Self {
+        Self { repeat: last.is_some(), routine: priority != EMERGENCY, last, priority }
+    }
+}
+
+/// A paging message for this subframe.
+#[derive(Clone, Debug)]
+pub(super) struct Page {
+    pub(super) broadcast: Broadcast,
+    pub(super) records: Vec<Record>,
+    /// `None` for one that must go before any other.
+    rank: Option<Rank>,
+}
+
+/// Everything that may be paged in subframe `now`.
+pub(super) struct Pager<'a> {
+    pub(super) now: u64,
+    pub(super) setup: &'a Setup,
+    pub(super) calls: &'a [GroupCall],
+    pub(super) terminals: &'a [TerminalPage],
+    pub(super) notices: Notices,
+}
+
+impl Pager<'_> {
+    /// The messages that are due, the more urgent first.
+    pub(super) fn pages(&self) -> Vec<Page> {
+        let tti = Tti::from_count(self.now);
+        let (trunking, lte) =
+            (self.setup.settings.paging.contains(self.now), self.setup.is_lte_occasion(tti));
+        let mut pages = Vec::new();
+        if trunking {
+            let due = self.due_calls(PagingChannel::Tpcch).chain(self.due_terminals(true)).collect();
+            pages.extend(self.fill(Rnti::TP, due, self.notices.modification, self.setup.page_room));
+        }
+        if trunking || lte {
+            let calls = self.due_calls(PagingChannel::Pcch).filter(|_| trunking);
+            let due = calls.chain(self.due_terminals(false).filter(|_| lte)).collect();
+            let room = if trunking { self.setup.page_room } else { self.setup.lte_page_room(tti) };
+            let page = self.fill(Rnti::P, due, lte && self.notices != Notices::default(), room);
+            pages.extend(page.map(|page| Page { rank: page.rank.filter(|_| !lte), ..page }));
+        }
+        pages.sort_by_key(|page| page.rank);
+        pages
+    }
+
+    fn due_calls(&self, channel: PagingChannel) -> impl Iterator<Item = (Rank, Record)> {
+        let calls = self.calls.iter().enumerate().filter(move |(_, call)| call.plan.call.paged_on == channel);
+        calls
+            .filter(|(_, call)| call.wants_page(self.now, self.setup.config.paging.repeat_ms))
+            .map(|(index, call)| (Rank::new(call.plan.call.priority, call.last_page), Record::Call(index)))
+    }
+
+    fn due_terminals(&self, individual: bool) -> impl Iterator<Item = (Rank, Record)> {
+        let pages =
+            self.terminals.iter().enumerate().filter(move |(_, page)| page.priority.is_some() == individual);
+        pages.filter(|(_, page)| page.last.is_none_or(|last| self.now >= last + ANSWER_MS)).map(
+            |(index, page)| (Rank::new(page.priority.unwrap_or(u8::MAX), page.last), Record::Terminal(index)),
+        )
+    }
+
+    /// The message with the best ranked of the `due` records that fit in `room`.
+    fn fill(&self, rnti: Rnti, mut due: Vec<(Rank, Record)>, has_notice: bool, room: usize) -> Option<Page> {
+        due.sort_unstable();
+        let mut counts = [0; 2];
+        let within_limit = |record: &Record| {
+            let count = &mut counts[usize::from(matches!(record, Record::Terminal(_)))];
+            *count += 1;
+            *count <= MAX_RECORDS
+        };
+        let mut records: Vec<_> = due.iter().map(|&(_, record)| record).filter(within_limit).collect();
+        let rank = due.first().map_or(Rank::new(u8::MAX, Some(self.now)), |&(rank, _)| rank);
+        while has_notice || !records.is_empty() {
+            let bytes = if rnti == Rnti::TP {
+                self.trunking_paging(&records).encode()
+            } else {
+                self.paging(&records).encode()
+            }
+            .ok()?;
+            if bytes.len() <= room || records.len() <= 1 {
+                return Some(Page {
+                    broadcast: Broadcast::new(rnti, bytes, self.setup.config.paging.format),
+                    records,
+                    rank: Some(rank),
+                });
+            }
+            records.pop();
+        }
+        None
+    }
+
+    fn trunking_paging(&self, records: &[Record]) -> TpcchMessage {
+        let mut message = TrunkingPaging {
+            trunking_system_information_modification: self.notices.modification,
+            ..Default::default()
+        };
+        for record in records {
+            match *record {
+                Record::Call(index) => {
+                    message.group_paging.get_or_insert_default().push(self.calls[index].plan.page_record())
+                }
+                Record::Terminal(index) => {
+                    let page = &self.terminals[index];
+                    let record = UePagingRecord {
+                        ue_identity: page.identity(),
+                        call_priority: page.priority.unwrap_or(u8::MAX),
+                    };
+                    message.ue_paging.get_or_insert_default().push(record);
+                }
+            }
+        }
+        TpcchMessage::TrunkingPaging(message)
+    }
+
+    fn paging(&self, records: &[Record]) -> PcchMessage {
+        let Notices { modification, etws, cmas } = self.notices;
+        let mut message =
+            Paging { system_info_modification: modification, etws_indication: etws, ..Default::default() };
+        if cmas {
+            message.set_cmas_indication();
+        }
+        for record in records {
+            match *record {
+                Record::Call(index) => message.add_trunking_record(self.calls[index].plan.pcch_record()),
+                Record::Terminal(index) => {
+                    let record =
+                        PagingRecord { ue_identity: self.terminals[index].identity(), ..Default::default() };
+                    message.paging_record_list.get_or_insert_default().push(record);
+                }
+            }
+        }
+        PcchMessage::Paging(message)
+    }
+}

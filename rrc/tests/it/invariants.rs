@@ -1,0 +1,75 @@
+//! What must hold in every subframe that a cell schedules, whatever the test.
+
+use btrunc_phy::downlink::{
+    BlockSet, Dci, DciFormat, Pdcch, Schedule, SearchSpace, cce_count, cfi_range, pdsch_elements,
+};
+use btrunc_phy::{Cell, Rnti};
+
+/// A terminal may skip a block above this code rate (TS 36.213 7.1.7).
+const MAX_CODE_RATE: f32 = 0.93;
+
+pub(crate) fn is_common(cell: &Cell, schedule: &Schedule, pdcch: &Pdcch) -> bool {
+    let subframe = schedule.tti.subframe();
+    SearchSpace::Common.contains(pdcch.candidate, subframe, cce_count(cell, subframe, schedule.cfi))
+}
+
+pub(crate) fn check_downlink(cell: &Cell, schedule: &Schedule) {
+    let (tti, subframe) = (schedule.tti, schedule.tti.subframe());
+    if cell.downlink_symbols(subframe) == 0 {
+        let silent = schedule.pdcch.is_empty() && schedule.phich.is_empty() && schedule.pdsch().len() == 0;
+        return assert!(silent, "{tti}: something is sent in an uplink subframe");
+    }
+    assert!(cfi_range(cell, subframe, false).contains(&schedule.cfi), "{tti}: CFI {}", schedule.cfi);
+    check_control(cell, schedule);
+    check_data(cell, schedule);
+}
+
+fn check_control(cell: &Cell, schedule: &Schedule) {
+    let (tti, subframe) = (schedule.tti, schedule.tti.subframe());
+    let cces = cce_count(cell, subframe, schedule.cfi);
+    let mut used = 0;
+    for pdcch in &schedule.pdcch {
+        assert_eq!(used & pdcch.candidate.mask(), 0, "{tti}: {pdcch:?} overlaps another");
+        used |= pdcch.candidate.mask();
+        assert!(pdcch.dci.emit(cell).is_some(), "{tti}: {pdcch:?} has no encoding");
+
+        // An SPS G-RNTI uses the space of its G-RNTI, which a cell that picks both makes the value before it.
+        let in_own = |rnti| SearchSpace::Specific(Rnti(rnti)).contains(pdcch.candidate, subframe, cces);
+        let own = in_own(pdcch.rnti.0) || in_own(pdcch.rnti.0 - 1);
+        let placed = match pdcch.dci {
+            Dci::Common { .. } | Dci::Compact { .. } => is_common(cell, schedule, pdcch),
+            dci if dci.format() == DciFormat::F1 => in_own(pdcch.rnti.0),
+            _ => own || is_common(cell, schedule, pdcch),
+        };
+        assert!(placed, "{tti}: {pdcch:?} lies outside its search spaces");
+
+        if let Some(grant) = pdcch.dci.grant(cell, subframe) {
+            let sent = schedule.pdsch().any(|pdsch| pdsch.rnti == pdcch.rnti && pdsch.grant == grant);
+            assert!(sent, "{tti}: {pdcch:?} announces a block that is not sent");
+        }
+    }
+    for (place, phich) in schedule.phich.iter().enumerate() {
+        assert!(
+            schedule.phich[..place].iter().all(|other| other.index != phich.index),
+            "{tti}: {phich:?} twice"
+        );
+    }
+}
+
+fn check_data(cell: &Cell, schedule: &Schedule) {
+    let (tti, subframe) = (schedule.tti, schedule.tti.subframe());
+    let mut used = [BlockSet::default(); 2];
+    for (place, pdsch) in schedule.pdsch().enumerate() {
+        let (rnti, grant) = (pdsch.rnti, pdsch.grant);
+        assert!(cell.carries_pdsch(subframe) && grant.allocation.fits(cell.bandwidth), "{tti}: {grant:?}");
+        assert!(schedule.pdsch().take(place).all(|other| other.rnti != rnti), "{tti}: two blocks for {rnti}");
+        for (used, blocks) in used.iter_mut().zip(grant.allocation.blocks(cell.bandwidth)) {
+            assert!((*used & blocks).is_empty(), "{tti}: {grant:?} of {rnti} overlaps another");
+            *used |= blocks;
+        }
+        let coded_bits =
+            pdsch_elements(cell, subframe, schedule.cfi, grant.allocation) * grant.modulation.bits();
+        let rate = (8 * grant.bytes + 24) as f32 / coded_bits as f32;
+        assert!(rate <= MAX_CODE_RATE, "{tti}: {grant:?} of {rnti} has a code rate of {rate}");
+    }
+}
