@@ -67,6 +67,13 @@ impl Config {
         self.prach.validate(self)
     }
 
+    /// The same, and whether the uplink can be sampled at 15 kHz times `fft_size`.
+    pub(super) fn validate_at(&self, fft_size: usize) -> Result<(), InvalidConfig> {
+        ensure(fft_size.is_multiple_of(128), "the sample rate is a multiple of 1.92 MHz")?;
+        ensure(fft_size > self.bandwidth.subcarriers(), "the sample rate is too low for the bandwidth")?;
+        self.validate()
+    }
+
     /// The cell's HARQ timing.
     pub fn timing(&self) -> Timing {
         Timing::new(self.cell.tdd)

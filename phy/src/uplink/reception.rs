@@ -46,6 +46,7 @@ pub struct Quality {
     /// On each resource element, with the antennas combined.
     pub snr_db: f32,
     /// How late it came, in Ts. A timing advance command of `31 + timing_error / 16` takes it out.
+    /// It is 0 for a PUCCH that is too weak to time, or that shares its block with others.
     pub timing_error: f32,
 }
 

@@ -100,6 +100,12 @@ impl Pusch {
         ))
     }
 
+    /// Whether the cell has its resource blocks.
+    pub(in crate::uplink) fn fits(&self, config: &Config) -> bool {
+        is_valid_width(self.prbs)
+            && self.first_prb.iter().all(|first| first + self.prbs <= config.bandwidth.prb())
+    }
+
     pub(in crate::uplink) fn cyclic_shift(&self) -> u8 {
         self.grant.cyclic_shift % 8
     }

@@ -1,0 +1,161 @@
+//! Finds preambles and their delays: a peak in a root's delay profile, within one preamble's zone.
+
+use rustfft::{FftDirection, FftPlanner};
+
+use super::preambles::{Preambles, Root};
+use super::signal::{Shape, spectrum};
+use crate::C32;
+use crate::uplink::scfdma::Transform;
+use crate::uplink::statistics::{chance_of, to_db};
+use crate::uplink::{Config, Detection, PrachOccasion, Preamble};
+
+/// How often an empty occasion may yield a preamble. TS 36.104 8.4.1 allows 0.1%.
+const FALSE_ALARMS: f64 = 1e-4;
+/// A zone opens this many elements of the sequence early, for a terminal that is a little ahead.
+const EARLY: f32 = 1.0;
+/// A peak must top all within this many elements of the sequence, or it is a side lobe.
+const SIDE_LOBES: f32 = 2.6;
+/// Ts in a step of the timing advance.
+const ADVANCE_STEP_TS: usize = 16;
+
+pub(in crate::uplink) struct Detector {
+    preambles: Preambles,
+    shape: Shape,
+    fft_size: usize,
+    /// The spectrum of each root.
+    references: Vec<Vec<C32>>,
+    /// A peak's least height over the profile's mean.
+    threshold: f32,
+    forward: Transform,
+    inverse: Transform,
+    /// The spectrum of each period of the sequence at each antenna.
+    branches: Vec<Vec<C32>>,
+    correlation: Vec<C32>,
+    /// Power by delay, for one root; then the same with the Doppler echoes folded in.
+    profile: Vec<f32>,
+    folded: Vec<f32>,
+}
+
+impl Detector {
+    pub(in crate::uplink) fn new(
+        config: &Config,
+        planner: &mut FftPlanner<f32>,
+        fft_size: usize,
+        antennas: usize,
+    ) -> Self {
+        let (preambles, shape) = (Preambles::new(config), Shape::new(config, fft_size));
+        let mut dft = Transform::new(planner, preambles.length, FftDirection::Forward);
+        let references = preambles.roots.iter().map(|root| {
+            let mut reference = vec![C32::ZERO; preambles.length];
+            spectrum(root.root, 0, &mut dft, &mut reference);
+            reference
+        });
+        let delays = (2 * preambles.length).next_power_of_two();
+        let branches = antennas * shape.repeats;
+        let echoes = if preambles.roots.iter().any(|root| root.doppler_shift.is_some()) { 3 } else { 1 };
+        // Between the sequence's own samples there are about as many more chances of a peak.
+        let chances = (2 * 64 * preambles.zone) as f64;
+        let rare = |energy: &f32| {
+            chances * chance_of(*energy, echoes * branches, branches * preambles.length) < FALSE_ALARMS
+        };
+        let energy = (1..1000).map(|quarters| quarters as f32 / 4.0).find(rare).unwrap_or(f32::MAX);
+        Self {
+            references: references.collect(),
+            threshold: energy / branches as f32,
+            forward: Transform::new(planner, shape.period, FftDirection::Forward),
+            inverse: Transform::new(planner, delays, FftDirection::Inverse),
+            branches: vec![vec![C32::ZERO; shape.period]; branches],
+            correlation: vec![C32::ZERO; delays],
+            profile: vec![0.0; delays],
+            folded: vec![0.0; delays],
+            preambles,
+            shape,
+            fft_size,
+        }
+    }
+
+    /// Adds the preambles of `occasions` to `found`. Each of `antennas` begins with their subframe.
+    pub(in crate::uplink) fn detect(
+        &mut self,
+        antennas: &[Vec<C32>],
+        occasions: impl Iterator<Item = PrachOccasion>,
+        found: &mut Vec<Detection>,
+    ) {
+        for (nth, occasion) in occasions.enumerate() {
+            if nth == 0 {
+                self.transform(antennas);
+            }
+            let mut first_index = 0;
+            for root in 0..self.references.len() {
+                let mean = self.measure_profile(root, occasion.first_prb);
+                let root = &self.preambles.roots[root];
+                for (index, &shift) in (first_index..).zip(&root.shifts) {
+                    found.extend(self.find_peak(shift, mean, Preamble { occasion, index }));
+                }
+                first_index += root.shifts.len() as u8;
+            }
+        }
+    }
+
+    fn transform(&mut self, antennas: &[Vec<C32>]) {
+        let Shape { start_ts, prefix, period, repeats, .. } = self.shape;
+        let first = start_ts * self.fft_size / 2048 + prefix;
+        for (index, branch) in self.branches.iter_mut().enumerate() {
+            branch.copy_from_slice(&antennas[index / repeats][first + index % repeats * period..][..period]);
+            self.forward.run(branch);
+        }
+    }
+
+    /// Fills `folded` for one root, and returns the profile's mean.
+    fn measure_profile(&mut self, root: usize, first_prb: usize) -> f32 {
+        self.profile.fill(0.0);
+        for branch in &self.branches {
+            self.correlation.fill(C32::ZERO);
+            let received = self.shape.bins(first_prb).map(|bin| branch[bin]);
+            for ((product, reference), received) in
+                self.correlation.iter_mut().zip(&self.references[root]).zip(received)
+            {
+                *product = received * reference.conj();
+            }
+            self.inverse.run(&mut self.correlation);
+            self.profile
+                .iter_mut()
+                .zip(&self.correlation)
+                .for_each(|(power, value)| *power += value.norm_sqr());
+        }
+        self.folded.copy_from_slice(&self.profile);
+        let delays = self.profile.len();
+        if let Root { doppler_shift: Some(distance), .. } = self.preambles.roots[root] {
+            let distance = (distance as f32 * self.oversampling()).round() as usize;
+            for (delay, power) in self.folded.iter_mut().enumerate() {
+                *power += self.profile[(delay + distance) % delays]
+                    + self.profile[(delay + delays - distance) % delays];
+            }
+        }
+        self.profile.iter().sum::<f32>() / delays as f32
+    }
+
+    /// Points of the profile for each element of the sequence.
+    fn oversampling(&self) -> f32 {
+        self.profile.len() as f32 / self.preambles.length as f32
+    }
+
+    fn find_peak(&self, shift: usize, mean: f32, preamble: Preamble) -> Option<Detection> {
+        let (length, zone, delays) =
+            (self.preambles.length as f32, self.preambles.zone as f32, self.folded.len());
+        let point = |elements: f32| (elements * self.oversampling()).ceil() as usize;
+        let power = |point: usize| self.folded[point % delays];
+        let undelayed = 2.0 * length - shift as f32;
+        let opens = undelayed - EARLY.min(zone / 4.0);
+        let peak = (point(opens)..point(opens + zone)).max_by(|&a, &b| power(a).total_cmp(&power(b)))?;
+        let reach = point(SIDE_LOBES.min(zone / 2.0));
+        let height = power(peak) / mean;
+        (height > self.threshold && (peak - reach..=peak + reach).all(|near| power(near) <= power(peak)))
+            .then(|| {
+                let period_ts = self.shape.period * 2048 / self.fft_size;
+                let delay = (peak as f32 / self.oversampling() - undelayed) / length;
+                let timing_advance = (delay * (period_ts / ADVANCE_STEP_TS) as f32).round() as u16;
+                Detection { preamble, timing_advance, snr_db: to_db(height / (length - height).max(1.0)) }
+            })
+    }
+}

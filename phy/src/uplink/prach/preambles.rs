@@ -1,0 +1,121 @@
+//! A cell's 64 preambles: their roots and cyclic shifts (TS 36.211 5.7.2).
+
+use crate::uplink::Config;
+
+const PREAMBLES: usize = 64;
+/// N_ZC (table 5.7.2-1).
+const LONG: usize = 839;
+const SHORT: usize = 139;
+
+/// N_CS (tables 5.7.2-2 and 5.7.2-3).
+const UNRESTRICTED_ZONES: [usize; 16] = [0, 13, 15, 18, 22, 26, 32, 38, 46, 59, 76, 93, 119, 167, 279, 419];
+const RESTRICTED_ZONES: [usize; 15] = [15, 18, 22, 26, 32, 38, 46, 55, 68, 82, 100, 128, 158, 202, 237];
+const SHORT_ZONES: [usize; 7] = [2, 4, 6, 8, 10, 12, 15];
+
+/// Table 5.7.2-4: the root of each even logical index. That of the next index is 839 less it.
+const LONG_ROOTS: [u16; 419] = [
+    129, 140, 120, 210, 168, 84, 105, 93, 70, 60, 2, 1, 56, 112, 148, 80, 42, 40, 35, 73, 146, 31, 28, 30,
+    27, 29, 24, 48, 68, 74, 178, 136, 86, 78, 43, 39, 20, 21, 95, 202, 190, 181, 137, 125, 151, 217, 128,
+    142, 122, 203, 118, 110, 89, 103, 61, 55, 15, 14, 12, 23, 34, 37, 46, 207, 179, 145, 130, 223, 228, 227,
+    132, 133, 143, 135, 161, 201, 173, 106, 83, 91, 66, 53, 10, 9, 7, 8, 16, 47, 64, 57, 104, 101, 108, 208,
+    184, 197, 191, 121, 141, 149, 216, 218, 152, 144, 134, 138, 199, 162, 176, 119, 158, 164, 174, 171, 170,
+    87, 169, 88, 107, 81, 82, 100, 98, 71, 59, 65, 50, 49, 26, 17, 13, 6, 5, 33, 51, 75, 99, 96, 97, 166,
+    172, 175, 187, 163, 185, 200, 114, 189, 115, 194, 195, 192, 182, 157, 156, 211, 154, 123, 139, 212, 153,
+    213, 215, 150, 225, 224, 221, 220, 127, 147, 124, 193, 205, 206, 116, 160, 186, 167, 79, 85, 77, 92, 58,
+    62, 69, 54, 36, 32, 25, 18, 11, 4, 3, 19, 22, 41, 38, 44, 52, 45, 63, 67, 72, 76, 94, 102, 90, 109, 165,
+    111, 209, 204, 117, 188, 159, 198, 113, 183, 180, 177, 196, 155, 214, 126, 131, 219, 222, 226, 230, 232,
+    262, 252, 418, 416, 413, 411, 376, 395, 283, 285, 379, 390, 363, 384, 388, 386, 361, 387, 360, 310, 354,
+    328, 315, 337, 349, 335, 324, 323, 320, 334, 359, 295, 385, 292, 291, 381, 399, 380, 397, 369, 377, 410,
+    407, 281, 414, 247, 277, 271, 272, 264, 259, 237, 239, 244, 243, 275, 278, 250, 246, 417, 248, 394, 393,
+    370, 365, 300, 299, 364, 362, 298, 312, 313, 314, 353, 352, 343, 327, 350, 326, 319, 332, 333, 348, 347,
+    322, 330, 338, 341, 340, 342, 301, 366, 401, 371, 408, 375, 249, 269, 238, 234, 257, 273, 255, 254, 245,
+    251, 412, 372, 282, 403, 396, 392, 391, 382, 389, 294, 297, 311, 344, 345, 318, 331, 325, 321, 346, 339,
+    351, 306, 289, 400, 378, 374, 415, 270, 241, 231, 260, 268, 276, 409, 398, 290, 304, 308, 358, 316, 293,
+    288, 284, 368, 253, 256, 263, 242, 274, 402, 383, 357, 329, 317, 307, 286, 287, 266, 261, 236, 303, 356,
+    355, 405, 404, 406, 235, 267, 302, 309, 265, 233, 367, 296, 336, 305, 373, 280, 279, 419, 240, 258, 229,
+];
+
+/// The preambles that share a Zadoff-Chu sequence.
+pub(super) struct Root {
+    /// u.
+    pub(super) root: usize,
+    /// d_u in the restricted set: where a Doppler shift of one subcarrier puts a preamble's echo.
+    pub(super) doppler_shift: Option<usize>,
+    /// C_v of each.
+    pub(super) shifts: Vec<usize>,
+}
+
+pub(super) struct Preambles {
+    /// N_ZC.
+    pub(super) length: usize,
+    /// The delays that each preamble has to itself.
+    pub(super) zone: usize,
+    pub(super) roots: Vec<Root>,
+}
+
+impl Preambles {
+    /// `config` is valid.
+    pub(super) fn new(config: &Config) -> Self {
+        let (short, zone_index) =
+            (config.prach_format() == 4, usize::from(config.prach.zero_correlation_zone));
+        let restricted = config.prach.high_speed && !short;
+        let (length, zone) = match (short, restricted) {
+            (true, _) => (SHORT, SHORT_ZONES[zone_index]),
+            (_, true) => (LONG, RESTRICTED_ZONES[zone_index]),
+            _ if zone_index == 0 => (LONG, LONG),
+            _ => (LONG, UNRESTRICTED_ZONES[zone_index]),
+        };
+        let (mut roots, mut wanted) = (Vec::new(), PREAMBLES);
+        for logical in
+            (0..length - 1).map(|k| (usize::from(config.prach.root_sequence_index) + k) % (length - 1))
+        {
+            let of_pair = if short { logical / 2 + 1 } else { LONG_ROOTS[logical / 2].into() };
+            let root = if logical % 2 == 0 { of_pair } else { length - of_pair };
+            let doppler_shift = restricted.then(|| doppler_shift(root));
+            let mut shifts = match doppler_shift {
+                Some(distance) => restricted_shifts(distance, zone),
+                None => (0..length / zone).map(|v| v * zone).collect(),
+            };
+            shifts.truncate(wanted);
+            wanted -= shifts.len();
+            if !shifts.is_empty() {
+                roots.push(Root { root, doppler_shift, shifts });
+            }
+            if wanted == 0 {
+                break;
+            }
+        }
+        Self { length, zone, roots }
+    }
+
+    /// The root and the cyclic shift of preamble `index`.
+    pub(super) fn get(&self, index: u8) -> Option<(usize, usize)> {
+        let mut all = self.roots.iter().flat_map(|root| root.shifts.iter().map(|&shift| (root.root, shift)));
+        all.nth(index.into())
+    }
+}
+
+fn doppler_shift(root: usize) -> usize {
+    let inverse = (1..LONG).find(|p| p * root % LONG == 1).unwrap_or(0);
+    inverse.min(LONG - inverse)
+}
+
+/// The cyclic shifts whose zones stay apart even with their echoes at `distance` on either side.
+fn restricted_shifts(distance: usize, zone: usize) -> Vec<usize> {
+    if distance < zone || 2 * distance > LONG - zone {
+        return Vec::new();
+    }
+    let (per_group, spacing, groups, extra);
+    if 3 * distance < LONG {
+        per_group = distance / zone;
+        spacing = 2 * distance + per_group * zone;
+        groups = LONG / spacing;
+        extra = LONG.saturating_sub(2 * distance + groups * spacing) / zone;
+    } else {
+        per_group = (LONG - 2 * distance) / zone;
+        spacing = LONG - 2 * distance + per_group * zone;
+        groups = distance / spacing;
+        extra = ((distance - groups * spacing) / zone).min(per_group);
+    }
+    (0..per_group * groups + extra).map(|v| spacing * (v / per_group) + v % per_group * zone).collect()
+}

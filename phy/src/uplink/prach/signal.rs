@@ -1,0 +1,108 @@
+//! A preamble's samples (TS 36.211 5.7.1, 5.7.3).
+
+use rustfft::{FftDirection, FftPlanner};
+
+use super::preambles::Preambles;
+use crate::C32;
+use crate::uplink::scfdma::Transform;
+use crate::uplink::sequence::zadoff_chu;
+use crate::uplink::{Config, PRACH_BLOCKS, Preamble};
+
+/// Format 4 begins this many Ts before its subframe ends.
+const UPPTS_LEAD_TS: usize = 4832;
+const SUBFRAME_TS: usize = 30_720;
+
+/// A preamble format at one sample rate.
+#[derive(Clone, Copy)]
+pub(super) struct Shape {
+    /// From the start of its subframe to the prefix, in Ts.
+    pub(super) start_ts: usize,
+    /// Samples of the prefix, and of one period of the sequence.
+    pub(super) prefix: usize,
+    pub(super) period: usize,
+    pub(super) repeats: usize,
+    /// K: PRACH subcarriers in one of the PUSCH.
+    density: usize,
+    /// φ: those left free below the preamble.
+    guard: usize,
+    subcarriers: usize,
+}
+
+impl Shape {
+    /// Tables 5.7.1-1 and 5.7.3-1.
+    pub(super) fn new(config: &Config, fft_size: usize) -> Self {
+        let format = usize::from(config.prach_format());
+        let (start_ts, density, guard) =
+            if format == 4 { (SUBFRAME_TS - UPPTS_LEAD_TS, 2, 2) } else { (0, 12, 7) };
+        Self {
+            start_ts,
+            prefix: [3168, 21_024, 6240, 21_024, 448][format] * fft_size / 2048,
+            period: density * fft_size,
+            repeats: [1, 1, 2, 2, 1][format],
+            density,
+            guard,
+            subcarriers: config.bandwidth.subcarriers(),
+        }
+    }
+
+    /// The bins, in a transform of one period, of a preamble that begins at resource block `first_prb`.
+    pub(super) fn bins(self, first_prb: usize) -> impl Iterator<Item = usize> {
+        let above_edge = self.guard + self.density * 12 * first_prb + self.density / 2;
+        let first = self.period + above_edge - self.density * self.subcarriers / 2;
+        (first..).map(move |bin| bin % self.period)
+    }
+}
+
+/// Fills `spectrum` with the DFT of a cyclically shifted root sequence, scaled to unit magnitude.
+pub(super) fn spectrum(root: usize, shift: usize, dft: &mut Transform, spectrum: &mut [C32]) {
+    let length = spectrum.len();
+    for (n, element) in spectrum.iter_mut().enumerate() {
+        *element = zadoff_chu(root, length, (n + shift) % length) / (length as f32).sqrt();
+    }
+    dft.run(spectrum);
+}
+
+pub(in crate::uplink) struct Generator {
+    preambles: Preambles,
+    shape: Shape,
+    dft: Transform,
+    inverse: Transform,
+    spectrum: Vec<C32>,
+}
+
+impl Generator {
+    pub(in crate::uplink) fn new(config: &Config, planner: &mut FftPlanner<f32>, fft_size: usize) -> Self {
+        let (preambles, shape) = (Preambles::new(config), Shape::new(config, fft_size));
+        Self {
+            dft: Transform::new(planner, preambles.length, FftDirection::Forward),
+            inverse: Transform::new(planner, shape.period, FftDirection::Inverse),
+            spectrum: vec![C32::ZERO; preambles.length],
+            preambles,
+            shape,
+        }
+    }
+
+    /// Makes `samples` the preamble, as strong as six blocks of elements of amplitude `gain`. Returns
+    /// where in its subframe it begins, in Ts.
+    pub(in crate::uplink) fn generate(
+        &mut self,
+        preamble: Preamble,
+        gain: f32,
+        samples: &mut Vec<C32>,
+    ) -> Option<usize> {
+        let Shape { start_ts, prefix, period, repeats, density, .. } = self.shape;
+        let (root, shift) = self.preambles.get(preamble.index)?;
+        spectrum(root, shift, &mut self.dft, &mut self.spectrum);
+        let scale =
+            gain * ((12 * PRACH_BLOCKS * density) as f32 / (period * self.spectrum.len()) as f32).sqrt();
+        samples.clear();
+        samples.resize(prefix + period, C32::ZERO);
+        for (bin, element) in self.shape.bins(preamble.occasion.first_prb).zip(&self.spectrum) {
+            samples[prefix + bin] = element * scale;
+        }
+        self.inverse.run(&mut samples[prefix..]);
+        samples.copy_within(period.., 0);
+        (1..repeats).for_each(|_| samples.extend_from_within(prefix..prefix + period));
+        Some(start_ts)
+    }
+}

@@ -1,0 +1,87 @@
+//! From a transport block and its control information to the resource elements of a PUSCH
+//! (TS 36.212 5.2.2; TS 36.211 5.3, 5.5.2.1).
+
+use rustfft::{FftDirection, FftPlanner};
+
+use super::multiplex::{MAX_BLOCK_CODED_BITS, Multiplex, scrambler};
+use crate::coding::{Crc, RateMatching, TransportEncoder, convolutional_encode};
+use crate::isa::Isa;
+use crate::uplink::scfdma::{Grid, Precoder};
+use crate::uplink::sequence::Sequences;
+use crate::uplink::{Config, Pusch, Transmission, block_code};
+
+pub(in crate::uplink) struct Encoder {
+    transport: TransportEncoder,
+    precoder: Precoder,
+    by_rows: Vec<u8>,
+    on_air: Vec<u8>,
+    scrambling: Vec<u8>,
+}
+
+impl Encoder {
+    pub(in crate::uplink) fn new(config: &Config, planner: &mut FftPlanner<f32>) -> Self {
+        let bits = vec![0; 6 * 12 * config.bandwidth.subcarriers()];
+        Self {
+            transport: TransportEncoder::new(Isa::detect()),
+            precoder: Precoder::new(config, planner, FftDirection::Forward),
+            by_rows: bits.clone(),
+            on_air: bits.clone(),
+            scrambling: bits,
+        }
+    }
+
+    /// Writes `pusch`, with what `sent` has for it, into `grid`.
+    pub(in crate::uplink) fn map(
+        &mut self,
+        (config, sequences): (&Config, &Sequences),
+        sent: &Transmission,
+        pusch: &Pusch,
+        grid: &mut Grid,
+    ) {
+        let multiplex = Multiplex::new(config, &sent.resources, pusch);
+        let by_rows = &mut self.by_rows[..multiplex.bits()];
+        let (cqi, data) = by_rows.split_at_mut(multiplex.cqi_coded);
+        if !cqi.is_empty() {
+            encode_cqi(sent.cqi.emit(multiplex.cqi_bits), multiplex.cqi_bits, cqi);
+        }
+        if !data.is_empty() {
+            self.transport.encode(&sent.data, RateMatching::new(multiplex.depth, pusch.rv), data);
+        }
+
+        let (on_air, scrambling) = (&mut self.on_air[..by_rows.len()], &mut self.scrambling[..by_rows.len()]);
+        multiplex.interleave(by_rows, on_air);
+        scrambler(config, sent.resources.rnti, pusch).fill(scrambling);
+        on_air.iter_mut().zip(&*scrambling).for_each(|(bit, mask)| *bit ^= mask);
+        let verdict = u8::from(sent.resources.ack.on_pusch().is_some_and(|(positive, _)| positive));
+        for (entry, negative) in multiplex.ack_entries(scrambling) {
+            let bits = &mut on_air[entry * multiplex.depth..][..multiplex.depth];
+            bits.fill(1);
+            bits[..2].copy_from_slice(&negative.map(|bit| bit ^ verdict));
+        }
+
+        for ((slot, symbol), bits) in multiplex.symbols().zip(on_air.chunks(multiplex.rows * multiplex.depth))
+        {
+            let elements = grid.blocks_mut(symbol, pusch.first_prb[slot], pusch.prbs);
+            pusch.modulation.map(bits, 1.0, elements);
+            self.precoder.run(elements, 1.0);
+        }
+        for slot in 0..2 {
+            let elements =
+                grid.blocks_mut(multiplex.reference_symbol(slot), pusch.first_prb[slot], pusch.prbs);
+            sequences.pusch(2 * usize::from(pusch.tti.subframe()) + slot, pusch.cyclic_shift(), elements);
+        }
+    }
+}
+
+fn encode_cqi(report: u32, len: usize, coded: &mut [u8]) {
+    if len <= MAX_BLOCK_CODED_BITS {
+        coded
+            .iter_mut()
+            .enumerate()
+            .for_each(|(index, bit)| *bit = block_code::coded_bit(report, len, index));
+    } else {
+        let protected =
+            u128::from(report) << Crc::C8.bits() | u128::from(Crc::C8.of_word(report.into(), len));
+        convolutional_encode(protected, len + Crc::C8.bits(), coded);
+    }
+}

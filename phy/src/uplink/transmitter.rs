@@ -1,0 +1,114 @@
+//! The terminal's transmitter: from a [`Transmission`] to a burst of samples (TS 36.211 5, 8.1).
+
+use rustfft::FftPlanner;
+
+use super::config::ensure;
+use super::scfdma::{Grid, Modulator};
+use super::sequence::Sequences;
+use super::transmission::Content;
+use super::{Config, InvalidConfig, PRACH_BLOCKS, Transmission, prach, pucch, pusch};
+use crate::C32;
+
+/// Samples to send without a break.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Burst<'a> {
+    /// When the first sample leaves, in Ts after the start of the downlink subframe of the same
+    /// number arrives. It is negative, but for a preamble in the UpPTS.
+    pub start_ts: i32,
+    /// One subframe, or a preamble's length.
+    pub samples: &'a mut [C32],
+}
+
+/// What depends on the cell.
+struct Channels {
+    config: Config,
+    sequences: Sequences,
+    grid: Grid,
+    modulator: Modulator,
+    prach: prach::Generator,
+    pusch: pusch::Encoder,
+}
+
+/// Turns transmissions into samples, by a unitary transform. It allocates only when the cell changes.
+pub struct Transmitter {
+    fft_size: usize,
+    unit_dbm: Option<f32>,
+    planner: FftPlanner<f32>,
+    channels: Option<Channels>,
+    samples: Vec<C32>,
+}
+
+impl Transmitter {
+    /// A transmitter at 15 kHz times `fft_size`, a multiple of 128.
+    pub fn new(fft_size: usize) -> Self {
+        let samples = Vec::with_capacity(3 * 15 * fft_size);
+        Self { fft_size, unit_dbm: None, planner: FftPlanner::new(), channels: None, samples }
+    }
+
+    /// Turns power control on: one subcarrier of unit energy leaves the antenna with `unit_dbm`.
+    /// Until then, or with `None`, every resource element has unit energy.
+    pub fn set_unit_dbm(&mut self, unit_dbm: Option<f32>) {
+        self.unit_dbm = unit_dbm;
+    }
+
+    /// The samples of `transmission`, or `None` if it is silent. The first call with a new
+    /// configuration plans its transforms, even if silent.
+    pub fn transmit(&mut self, transmission: &Transmission) -> Result<Option<Burst<'_>>, InvalidConfig> {
+        let Some(config) = &transmission.config else { return Ok(None) };
+        let channels = match &mut self.channels {
+            Some(channels) if channels.config == *config => channels,
+            stale => stale.insert(Channels::new(config, &mut self.planner, self.fft_size)?),
+        };
+        let Some((_, content)) = transmission.content() else { return Ok(None) };
+        let gain = |prbs: usize| {
+            let total = self.unit_dbm.map(|unit_dbm| 10f32.powf((transmission.power_dbm - unit_dbm) / 10.0));
+            total.map_or(1.0, |total| (total / (12 * prbs) as f32).sqrt())
+        };
+        let offset = config.timing().advance_offset() as i32;
+        let prbs = match content {
+            Content::Prach(preamble) => {
+                let start = channels.prach.generate(preamble, gain(PRACH_BLOCKS), &mut self.samples);
+                let start = start.ok_or(InvalidConfig("a cell has preambles 0 to 63"))?;
+                return Ok(Some(Burst { start_ts: start as i32 - offset, samples: &mut self.samples }));
+            }
+            Content::Pusch(pusch) => {
+                ensure(pusch.fits(config), "the PUSCH lies outside the band")?;
+                ensure(
+                    transmission.data.len() == pusch.bytes,
+                    "the transport block is not of the granted size",
+                )?;
+                channels.grid.clear();
+                channels.pusch.map((config, &channels.sequences), transmission, pusch, &mut channels.grid);
+                pusch.prbs
+            }
+            Content::Pucch(pucch) => {
+                let sender = (transmission.tti, transmission.resources.rnti);
+                let layout = pucch::Layout::new(config, &channels.sequences, sender, &pucch);
+                channels.grid.clear();
+                layout
+                    .ok_or(InvalidConfig("the PUCCH resource lies outside the band"))?
+                    .map(&pucch, &mut channels.grid);
+                1
+            }
+        };
+        self.samples.resize(15 * self.fft_size, C32::ZERO);
+        channels.modulator.modulate(&channels.grid, gain(prbs), &mut self.samples);
+        let start_ts = (-offset).saturating_sub_unsigned(transmission.timing_advance);
+        Ok(Some(Burst { start_ts, samples: &mut self.samples }))
+    }
+}
+
+impl Channels {
+    fn new(config: &Config, planner: &mut FftPlanner<f32>, fft_size: usize) -> Result<Self, InvalidConfig> {
+        config.validate_at(fft_size)?;
+        Ok(Self {
+            config: *config,
+            sequences: Sequences::new(config),
+            grid: Grid::new(config),
+            modulator: Modulator::new(planner, fft_size),
+            prach: prach::Generator::new(config, planner, fft_size),
+            pusch: pusch::Encoder::new(config, planner),
+        })
+    }
+}
