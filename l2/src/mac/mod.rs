@@ -14,11 +14,16 @@
 //! ```
 
 mod control;
+mod entity;
 mod pdu;
 mod rar;
 mod sps;
 
 pub use control::{Bsr, BsrKind, BufferSize, Control, DownlinkControl, PowerHeadroom, UplinkControl};
+pub use entity::{
+    ChannelConfig, Channels, CommonConfig, DedicatedConfig, DedicatedPreamble, Entity, HeadroomConfig,
+    Indication, RachConfig,
+};
 pub use pdu::{Element, Lcid, MalformedPdu, Multiplexer, demultiplex};
 pub use rar::{Backoff, RandomAccessPdu, RandomAccessResponse};
 pub use sps::GroupSps;

@@ -169,6 +169,11 @@ impl<C: Control> Multiplexer<C> {
         fits
     }
 
+    /// The control elements pushed, to be replaced by others of the same size.
+    pub(super) fn controls_mut(&mut self) -> &mut [C] {
+        &mut self.controls
+    }
+
     /// The block, padded to its capacity.
     pub fn finish(self) -> Vec<u8> {
         let mut block = Vec::with_capacity(self.capacity);

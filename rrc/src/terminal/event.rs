@@ -7,6 +7,7 @@ use btrunc_l2::bearer::GroupBearer;
 use btrunc_l2::mac::Lcid;
 use btrunc_phy::{Pci, Rnti, TddConfig};
 
+use crate::warning::Warning;
 use crate::{Plmn, Tgid};
 
 /// The events that wait to be polled.
@@ -122,6 +123,8 @@ pub enum Event {
         /// Why.
         cause: EndCause,
     },
+    /// A public warning, once for each distinct warning and SIB.
+    Alert(Warning),
     /// The terminal wants another cell: synchronise to it, then call
     /// [`Terminal::handle_cell`](super::Terminal::handle_cell).
     CampOn(Pci),

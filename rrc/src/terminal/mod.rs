@@ -45,6 +45,7 @@ use self::paging::Pages;
 use self::reselection::{Level, Reselection};
 use self::system_info::SystemInfo;
 use crate::common::occasions;
+use crate::warning;
 
 /// A call outlasts at least this many missed pages.
 const TIMEOUT_CYCLES: u64 = 4;
@@ -66,6 +67,7 @@ pub struct Terminal {
     early_pages: Vec<Vec<u8>>,
     calls: Calls,
     reselection: Reselection,
+    warnings: warning::Receiver,
 }
 
 impl Terminal {
@@ -80,6 +82,7 @@ impl Terminal {
             early_pages: Vec::new(),
             calls: Calls::default(),
             reselection: Reselection::default(),
+            warnings: warning::Receiver::default(),
             config,
         }
     }
@@ -117,6 +120,7 @@ impl Terminal {
         self.clock.change_cell();
         self.info = SystemInfo::default();
         self.early_pages.clear();
+        self.warnings.enter_cell();
         self.calls.change_cell(&mut self.events);
     }
 
@@ -245,7 +249,11 @@ impl Terminal {
 
     fn handle_system_information(&mut self, bytes: &[u8]) {
         self.events.trace("bcch-dl-sch", bytes);
-        let _warnings = self.info.handle_block(bytes, &self.clock, &mut self.events);
+        for sib in self.info.handle_block(bytes, &self.clock, &mut self.events) {
+            if let Some(warning) = self.warnings.handle_sib(&sib, self.clock.now()) {
+                self.events.push(Event::Alert(warning));
+            }
+        }
         let (Some(sib1), Some(cell)) = (self.info.sib1(), &mut self.cell) else { return };
         if cell.duplex == Duplex::Tdd {
             cell.tdd = sib1.tdd_config.as_ref().and_then(system_info::tdd_config).or(cell.tdd);

@@ -1,0 +1,183 @@
+//! A terminal's logical channels, and their prioritisation in the uplink (TS 36.321 5.4.3.1).
+
+use super::ChannelConfig;
+use crate::bearer::Bearer;
+use crate::mac::{BsrKind, Lcid, Multiplexer, UplinkControl};
+
+/// The most that a subheader adds to an SDU.
+const SUBHEADER_BYTES: usize = 3;
+/// Less than this would be nearly all RLC header.
+const SMALLEST_SHARE: usize = 8;
+
+#[derive(Debug)]
+pub(super) struct Channel {
+    pub(super) lcid: Lcid,
+    pub(super) config: ChannelConfig,
+    pub(super) bearer: Bearer,
+    pub(super) suspended: bool,
+    /// Whether it had data when buffer status was last looked at.
+    pub(super) had_data: bool,
+    /// B_j.
+    bucket: i64,
+}
+
+impl Channel {
+    pub(super) fn pending_bytes(&self) -> usize {
+        if self.suspended { 0 } else { self.bearer.pending_bytes() }
+    }
+
+    /// The bytes that its prioritised bit rate entitles it to now. A PDU that the bucket covers in
+    /// part may overdraw it, so as not to be cut up.
+    fn entitlement(&self) -> usize {
+        match self.config.bytes_per_ms {
+            None => self.pending_bytes(),
+            Some(_) if self.bucket <= 0 => 0,
+            Some(_) => self.pending_bytes().min((self.bucket as usize).max(SMALLEST_SHARE)),
+        }
+    }
+
+    /// Moves RLC PDUs into the block until only `reserved` bytes of it are left, and counts them.
+    fn serve(&mut self, now: u64, multiplexer: &mut Multiplexer<UplinkControl>, reserved: usize) -> usize {
+        let (mut served, mut pdu) = (0, Vec::new());
+        while !self.suspended
+            && self.bearer.pull(now, multiplexer.room().saturating_sub(reserved), &mut pdu) > 0
+            && multiplexer.push_sdu(self.lcid, &pdu)
+        {
+            served += pdu.len();
+            pdu.clear();
+        }
+        served
+    }
+}
+
+/// A connected terminal's bearers, each on its logical channel.
+#[derive(Debug, Default)]
+pub struct Channels {
+    /// From the highest priority down.
+    pub(super) channels: Vec<Channel>,
+    trunking_bsr: bool,
+}
+
+impl Channels {
+    /// Sets up a channel, in place of any other with that `lcid`.
+    pub fn add(&mut self, lcid: Lcid, config: ChannelConfig, bearer: Bearer) {
+        self.remove(lcid);
+        self.channels.push(Channel { lcid, config, bearer, suspended: false, had_data: false, bucket: 0 });
+        self.configure(lcid, config);
+    }
+
+    /// Changes a channel's priority and group.
+    pub fn configure(&mut self, lcid: Lcid, config: ChannelConfig) {
+        self.channels
+            .iter_mut()
+            .filter(|channel| channel.lcid == lcid)
+            .for_each(|channel| channel.config = config);
+        self.channels.sort_by_key(|channel| channel.config.priority);
+    }
+
+    /// Releases a channel.
+    pub fn remove(&mut self, lcid: Lcid) {
+        self.channels.retain(|channel| channel.lcid != lcid);
+    }
+
+    /// The bearer on a channel that is not suspended.
+    pub fn bearer(&mut self, lcid: Lcid) -> Option<&mut Bearer> {
+        let channel = self.channels.iter_mut().find(|channel| channel.lcid == lcid && !channel.suspended)?;
+        Some(&mut channel.bearer)
+    }
+
+    /// Every bearer that is not suspended.
+    pub fn bearers(&mut self) -> impl Iterator<Item = (Lcid, &mut Bearer)> {
+        let active = self.channels.iter_mut().filter(|channel| !channel.suspended);
+        active.map(|channel| (channel.lcid, &mut channel.bearer))
+    }
+
+    /// Stops every channel from sending and receiving, until it is [resumed](Self::resume).
+    pub fn suspend(&mut self) {
+        self.channels.iter_mut().for_each(|channel| channel.suspended = true);
+    }
+
+    /// Resumes the suspended channels that are `chosen`, and gives their bearers.
+    pub fn resume(&mut self, chosen: impl Fn(Lcid) -> bool) -> Vec<(Lcid, &mut Bearer)> {
+        let resumed = self.channels.iter_mut().filter(|channel| channel.suspended && chosen(channel.lcid));
+        resumed
+            .map(|channel| {
+                channel.suspended = false;
+                (channel.lcid, &mut channel.bearer)
+            })
+            .collect()
+    }
+
+    /// Whether trunking bearers are reported by trunking BSRs: the cell's `trunkingBsrInd`, if the
+    /// terminal supports them too.
+    pub fn set_trunking_bsr(&mut self, enabled: bool) {
+        self.trunking_bsr = enabled;
+    }
+
+    pub(super) fn kind(&self, channel: &Channel) -> BsrKind {
+        if self.trunking_bsr && channel.config.trunking { BsrKind::Trunking } else { BsrKind::Lte }
+    }
+
+    /// The channels that reports of that `kind` cover, from the highest priority down, with their groups.
+    pub(super) fn reported(&self, kind: BsrKind) -> impl Iterator<Item = (&Channel, u8)> {
+        let of_kind = self.channels.iter().filter(move |channel| self.kind(channel) == kind);
+        of_kind.filter_map(|channel| Some((channel, channel.config.group? % 4)))
+    }
+
+    /// The bytes that wait in each logical channel group.
+    pub(super) fn group_bytes(&self, kind: BsrKind) -> [usize; 4] {
+        let mut bytes = [0; 4];
+        self.reported(kind).for_each(|(channel, group)| bytes[usize::from(group)] += channel.pending_bytes());
+        bytes
+    }
+
+    pub(super) fn pending_bytes(&self) -> usize {
+        self.channels.iter().map(Channel::pending_bytes).sum()
+    }
+
+    /// The size of a block that would hold all that waits, one PDU a channel.
+    pub(super) fn block_bytes(&self) -> usize {
+        let pending = self.channels.iter().map(Channel::pending_bytes).filter(|&bytes| bytes > 0);
+        let subheader = |bytes| if bytes < 128 { SUBHEADER_BYTES - 1 } else { SUBHEADER_BYTES };
+        pending.map(|bytes| bytes + subheader(bytes)).sum::<usize>().saturating_sub(1)
+    }
+
+    pub(super) fn reset(&mut self) {
+        self.channels.iter_mut().for_each(|channel| (channel.bucket, channel.had_data) = (0, false));
+    }
+
+    /// Runs the bearers' timers, and fills the buckets for `elapsed_ms`.
+    pub(super) fn handle_time(&mut self, now: u64, elapsed_ms: u64) {
+        for Channel { config, bearer, bucket, .. } in
+            self.channels.iter_mut().filter(|channel| !channel.suspended)
+        {
+            bearer.handle_time(now);
+            let rate = i64::from(config.bytes_per_ms.unwrap_or(0));
+            *bucket = (*bucket + rate * elapsed_ms as i64).min(rate * i64::from(config.bucket_ms));
+        }
+    }
+
+    /// Fills the block: first each channel's prioritised bit rate, then strictly by priority. The
+    /// shares are settled beforehand, so that a channel served in both steps sends one PDU.
+    pub(super) fn fill(&mut self, now: u64, multiplexer: &mut Multiplexer<UplinkControl>) {
+        let mut room = multiplexer.room();
+        let share = |channel: &Channel| {
+            let bytes = match channel.entitlement() {
+                0 => 0,
+                bytes => room.min(bytes + SUBHEADER_BYTES),
+            };
+            room -= bytes;
+            bytes
+        };
+        let shares: Vec<usize> = self.channels.iter().map(share).collect();
+        let mut reserved: usize = shares.iter().sum();
+        for (channel, share) in self.channels.iter_mut().zip(shares) {
+            reserved -= share;
+            let entitlement = channel.entitlement();
+            channel.bucket -= channel.serve(now, multiplexer, reserved).min(entitlement) as i64;
+        }
+        for channel in &mut self.channels {
+            channel.serve(now, multiplexer, 0);
+        }
+    }
+}

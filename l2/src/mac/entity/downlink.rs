@@ -1,0 +1,208 @@
+//! What a terminal's MAC does with a downlink subframe (TS 36.321 5.1.4, 5.1.5, 5.2, 5.3, 5.4.1).
+
+use btrunc_phy::Rnti;
+use btrunc_phy::downlink::{Assignment, Dci, Outcome, Pdcch, Received, Role, UplinkDci, Watch};
+use btrunc_phy::uplink::{Config, ResponseGrant};
+
+use super::harq::{Source, UplinkGrant};
+use super::random_access::RandomAccess;
+use super::{CommonConfig, DedicatedPreamble, Entity, Indication};
+use crate::mac::{DownlinkControl, Element, Lcid, demultiplex};
+
+/// Ts in one step of a timing advance command.
+const ADVANCE_STEP: u32 = 16;
+/// The command that changes nothing.
+const NO_ADJUSTMENT: i32 = 31;
+/// Subframes from a timing advance command, or from a PDCCH order, to its effect (TS 36.213 4.2.3, 6.1.1).
+const COMMAND_DELAY: u64 = 6;
+
+impl Entity {
+    /// Adds to `watch` what the MAC wants from the current subframe.
+    pub fn watch(&self, watch: &mut Watch) {
+        let Some(common) = &self.common else { return };
+        let access = self.procedures.access.as_ref();
+        let role = Role::Unicast { single_port: self.dedicated.single_port };
+        for rnti in
+            self.c_rnti.into_iter().chain(self.temporary_rnti().filter(|&rnti| Some(rnti) != self.c_rnti))
+        {
+            watch.add(rnti, role, self.dedicated.p_a_db);
+        }
+        if let Some(ra_rnti) = access.and_then(|access| access.ra_rnti(self.count)) {
+            watch.add(ra_rnti, Role::Common, 0.0);
+        }
+        watch.phich.extend(self.procedures.harq.awaited(&common.uplink, self.tti()));
+        watch.harq_epoch = self.epoch;
+    }
+
+    /// Takes what was decoded in the current subframe. The bearers then have its SDUs.
+    pub fn handle_subframe(&mut self, received: &Received) {
+        let Some(common) = self.common else { return };
+        let tti = self.tti();
+        received.phich.iter().for_each(|phich| self.procedures.harq.handle_phich(&common.uplink, tti, phich));
+        let ra_rnti = self.procedures.access.as_ref().and_then(|access| access.ra_rnti(self.count));
+        // A block comes first, as it may turn the temporary C-RNTI of a grant beside it into the C-RNTI.
+        let is_grant = |pdcch: &&Pdcch| matches!(pdcch.dci, Dci::Uplink(_));
+        let others = received.pdcch.iter().filter(|pdcch| !is_grant(pdcch));
+        for pdcch in others.chain(received.pdcch.iter().filter(is_grant)) {
+            let outcome = || {
+                let block = received.blocks().find(|block| block.pdcch == Some(*pdcch));
+                block.map_or(Outcome::Failed, |block| block.outcome)
+            };
+            match pdcch.dci {
+                Dci::Common { .. } | Dci::Compact { .. } if Some(pdcch.rnti) == ra_rnti => {
+                    if let Outcome::Decoded(block) = outcome() {
+                        self.handle_response(&common, block);
+                    }
+                }
+                Dci::Uplink(dci) => self.handle_grant(&common.uplink, pdcch.rnti, dci),
+                Dci::Downlink(assignment) => {
+                    self.handle_assignment(&common.uplink, pdcch, assignment, outcome())
+                }
+                Dci::PdcchOrder { preamble: index, mask } if Some(pdcch.rnti) == self.c_rnti => {
+                    let order = || {
+                        RandomAccess::new(
+                            Some(DedicatedPreamble { index, mask }),
+                            true,
+                            self.count + COMMAND_DELAY,
+                        )
+                    };
+                    self.procedures.access.get_or_insert_with(order);
+                }
+                _ => {}
+            }
+        }
+    }
+
+    pub(super) fn temporary_rnti(&self) -> Option<Rnti> {
+        self.procedures.access.as_ref()?.temporary_rnti()
+    }
+
+    fn handle_response(&mut self, common: &CommonConfig, block: &[u8]) {
+        let Some(response) = self.procedures.access.as_mut().and_then(|access| access.handle_response(block))
+        else {
+            return;
+        };
+        let ResponseGrant { grant: mut dci, power_db, delayed } =
+            ResponseGrant::parse(&common.uplink, response.grant);
+        let msg3 = self.count_of(common.uplink.timing().msg3(self.tti(), delayed));
+        let Some(access) = &mut self.procedures.access else { return };
+        let contention_free = access.is_contention_free();
+        // A response in a contention may be meant for another terminal, so a valid advance is kept.
+        access.gave_advance = contention_free || self.procedures.aligned_until.is_none();
+        access.contend(common, response.rnti, msg3);
+        if access.gave_advance {
+            self.procedures.advance = ADVANCE_STEP * u32::from(response.timing_advance);
+            self.procedures.adjustments.clear();
+            self.restart_alignment();
+        }
+        self.power.handle_response(power_db);
+        dci.cqi_request &= contention_free;
+        self.procedures.grants.insert(msg3, UplinkGrant { dci, source: Source::Response });
+        if contention_free {
+            self.finish_access();
+        }
+    }
+
+    fn handle_grant(&mut self, config: &Config, rnti: Rnti, dci: UplinkDci) {
+        let source = if Some(rnti) == self.c_rnti {
+            self.resolve_by_c_rnti();
+            Source::Pdcch
+        } else if Some(rnti) == self.temporary_rnti() {
+            Source::Temporary
+        } else {
+            return;
+        };
+        self.power.handle_pusch_command(&self.dedicated.uplink, dci.tpc);
+        for tti in config.timing().pusch_for_grant(self.tti(), dci.index) {
+            let count = self.count_of(tti);
+            self.procedures.grants.entry(count).or_insert(UplinkGrant { dci, source });
+        }
+    }
+
+    fn handle_assignment(
+        &mut self,
+        config: &Config,
+        pdcch: &Pdcch,
+        assignment: Assignment,
+        outcome: Outcome<&[u8]>,
+    ) {
+        if Some(pdcch.rnti) == self.c_rnti {
+            if self.procedures.access.as_ref().is_some_and(|access| access.ordered) {
+                self.resolve_by_c_rnti();
+            }
+        } else if Some(pdcch.rnti) != self.temporary_rnti() || !self.resolve_by_identity(outcome) {
+            return;
+        }
+        self.power.handle_pucch_command(assignment.tpc);
+        if let Outcome::Decoded(block) = outcome {
+            self.handle_block(block);
+        }
+        let tti = self.tti();
+        if let Some(ack) =
+            config.timing().ack_for_pdsch(tti).filter(|_| self.procedures.aligned_until.is_some())
+        {
+            let bundle = self.procedures.acks.entry(self.count_of(ack)).or_default();
+            bundle.add_received(
+                config,
+                tti,
+                pdcch.candidate.cce.into(),
+                assignment.dai,
+                outcome != Outcome::Failed,
+            );
+        }
+    }
+
+    /// A PDCCH for the C-RNTI resolves a contention once Msg3 has carried that C-RNTI.
+    fn resolve_by_c_rnti(&mut self) {
+        let sent = |access: &RandomAccess| {
+            access.temporary_rnti().is_some() && access.msg3_at.is_some_and(|at| at < self.count)
+        };
+        if self.procedures.access.as_ref().is_some_and(sent) {
+            self.finish_access();
+        }
+    }
+
+    /// Whether a block for the temporary C-RNTI echoes our CCCH SDU, and so makes that RNTI ours.
+    fn resolve_by_identity(&mut self, outcome: Outcome<&[u8]>) -> bool {
+        let (Outcome::Decoded(block), Some(sdu)) = (outcome, &self.procedures.ccch) else { return false };
+        let echoes = |element| matches!(element, Element::Control(DownlinkControl::ContentionResolution(identity)) if sdu.starts_with(&identity));
+        let won = demultiplex(block).into_iter().flatten().any(echoes);
+        if won {
+            self.c_rnti = self.temporary_rnti();
+            self.finish_access();
+        } else {
+            self.fail_attempt();
+        }
+        won
+    }
+
+    fn handle_block(&mut self, block: &[u8]) {
+        for element in demultiplex(block).into_iter().flatten() {
+            match element {
+                Element::Sdu(Lcid::CCCH, sdu) => {
+                    self.procedures.indications.push_back(Indication::Ccch(sdu.to_vec()))
+                }
+                Element::Sdu(lcid, pdu) => {
+                    if let Some(bearer) = self.channels.bearer(lcid) {
+                        bearer.handle_pdu(self.now, pdu);
+                    }
+                }
+                Element::Control(DownlinkControl::TimingAdvance(command))
+                    if self.procedures.aligned_until.is_some() =>
+                {
+                    let change = ADVANCE_STEP as i32 * (i32::from(command) - NO_ADJUSTMENT);
+                    self.procedures.adjustments.push_back((self.count + COMMAND_DELAY, change));
+                    self.restart_alignment();
+                }
+                // The terminal never sleeps while it is connected, which no cell can tell.
+                Element::Control(_) => {}
+            }
+        }
+    }
+
+    fn restart_alignment(&mut self) {
+        let common = self.common.and_then(|common| common.time_alignment_ms);
+        let timer = self.dedicated.time_alignment_ms.unwrap_or(common);
+        self.procedures.aligned_until = Some(timer.map_or(u64::MAX, |ms| self.count + u64::from(ms)));
+    }
+}

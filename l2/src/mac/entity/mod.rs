@@ -1,0 +1,247 @@
+//! The MAC entity of a terminal that transmits (TS 36.321 5, YD/T 2741 9.7 and 9.8).
+
+mod channels;
+mod config;
+mod downlink;
+mod harq;
+mod random_access;
+mod reports;
+mod uplink;
+
+use std::collections::{BTreeMap, VecDeque};
+
+use btrunc_phy::uplink::{AckBundle, Cqi, Dedicated, PowerControl};
+use btrunc_phy::{Rnti, Tti};
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+
+pub use self::channels::Channels;
+pub use self::config::{ChannelConfig, CommonConfig, DedicatedConfig, HeadroomConfig, RachConfig};
+use self::harq::{Harq, UplinkGrant};
+pub use self::random_access::DedicatedPreamble;
+use self::random_access::RandomAccess;
+use self::reports::Reports;
+
+/// What the MAC tells RRC.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Indication {
+    /// A random access succeeded.
+    Accessed,
+    /// `preambleTransMax` attempts have failed. The MAC goes on trying until it is reset.
+    AccessProblem,
+    /// A message of the downlink CCCH.
+    Ccch(Vec<u8>),
+}
+
+/// A terminal's MAC, with the bearers above it.
+///
+/// For each downlink subframe n call [`handle_time`](Self::handle_time), [`watch`](Self::watch) and
+/// [`handle_subframe`](Self::handle_subframe); then [`poll_uplink`](Self::poll_uplink) for subframe
+/// n + 4, or for an earlier one that is always as far ahead.
+#[derive(Debug)]
+pub struct Entity {
+    common: Option<CommonConfig>,
+    dedicated: DedicatedConfig,
+    c_rnti: Option<Rnti>,
+    channels: Channels,
+    reports: Reports,
+    procedures: Procedures,
+    power: PowerControl,
+    path_loss_db: f32,
+    cqi: Cqi,
+    /// Counts the resets, at which the physical layer flushes its soft buffers.
+    epoch: u32,
+    rng: ChaCha8Rng,
+    /// The bearers' clock, and the subframe count of the downlink.
+    now: u64,
+    count: u64,
+}
+
+/// All that a reset of the MAC ends. Times are subframe counts.
+#[derive(Debug, Default)]
+struct Procedures {
+    access: Option<RandomAccess>,
+    /// The CCCH SDU that waits for its contention to be resolved.
+    ccch: Option<Vec<u8>>,
+    harq: Harq,
+    grants: BTreeMap<u64, UplinkGrant>,
+    acks: BTreeMap<u64, AckBundle>,
+    /// The end of `timeAlignmentTimer`, while it runs.
+    aligned_until: Option<u64>,
+    /// N_TA in Ts, and the changes to it that are yet to apply.
+    advance: u32,
+    adjustments: VecDeque<(u64, i32)>,
+    /// The physical configuration that the cell assumes up to a subframe, as it cannot know sooner
+    /// that the terminal has a new one.
+    outgoing: Option<(u64, Dedicated)>,
+    /// SR_COUNTER, and the occasions that `sr-ProhibitTimer` still bars.
+    requests: u32,
+    barred_requests: u8,
+    indications: VecDeque<Indication>,
+}
+
+impl Entity {
+    /// A MAC that is idle. `seed` settles its choice of preambles and backoff.
+    pub fn new(seed: u64) -> Self {
+        Self {
+            common: None,
+            dedicated: DedicatedConfig::default(),
+            c_rnti: None,
+            channels: Channels::default(),
+            reports: Reports::default(),
+            procedures: Procedures::default(),
+            power: PowerControl::default(),
+            path_loss_db: 0.0,
+            cqi: Cqi::new(7),
+            epoch: 0,
+            rng: ChaCha8Rng::seed_from_u64(seed),
+            now: 0,
+            count: 0,
+        }
+    }
+
+    /// The cell's configuration.
+    pub fn common(&self) -> Option<&CommonConfig> {
+        self.common.as_ref()
+    }
+
+    /// Sets the cell's configuration, whose uplink must be valid. Without one nothing is sent.
+    pub fn set_common(&mut self, common: Option<CommonConfig>) {
+        self.common = common;
+    }
+
+    /// The terminal's own configuration, less the PUCCH resources that the MAC has since released.
+    pub fn dedicated(&self) -> &DedicatedConfig {
+        &self.dedicated
+    }
+
+    /// Sets the terminal's own configuration. Its uplink part applies once the blocks received so far,
+    /// among them the one that brought it, have been acknowledged.
+    pub fn set_dedicated(&mut self, dedicated: DedicatedConfig) {
+        if dedicated.headroom != self.dedicated.headroom {
+            self.reports.restart_headroom();
+        }
+        let Procedures { acks, outgoing, .. } = &mut self.procedures;
+        let assumed = outgoing.map_or(self.dedicated.uplink, |(_, assumed)| assumed);
+        *outgoing = acks.last_key_value().map(|(&last, _)| (last, assumed));
+        self.dedicated = dedicated;
+    }
+
+    /// The C-RNTI.
+    pub fn c_rnti(&self) -> Option<Rnti> {
+        self.c_rnti
+    }
+
+    /// Sets the C-RNTI, as a handover does, or takes it away.
+    pub fn set_c_rnti(&mut self, c_rnti: Option<Rnti>) {
+        self.c_rnti = c_rnti;
+    }
+
+    /// The logical channels and their bearers.
+    pub fn channels(&mut self) -> &mut Channels {
+        &mut self.channels
+    }
+
+    /// Sets the G-RNTIs that the cell has to know of. Each is reported once, and again after a reset.
+    pub fn set_g_rntis(&mut self, g_rntis: impl IntoIterator<Item = Rnti>) {
+        self.reports.set_g_rntis(g_rntis.into_iter());
+    }
+
+    /// Takes the filtered RSRP of the serving cell.
+    pub fn set_rsrp(&mut self, rsrp_dbm: f32) {
+        self.path_loss_db =
+            self.common.map_or(0.0, |common| f32::from(common.reference_power_dbm)) - rsrp_dbm;
+        self.power.set_path_loss(self.path_loss_db);
+    }
+
+    /// Takes the channel quality to report.
+    pub fn set_cqi(&mut self, cqi: Cqi) {
+        self.cqi = cqi;
+    }
+
+    /// Ends every procedure and releases the PUCCH (5.9). The C-RNTI and the bearers stay.
+    pub fn reset(&mut self) {
+        self.procedures = Procedures::default();
+        self.release_pucch();
+        self.reports.reset();
+        self.channels.reset();
+        self.epoch = self.epoch.wrapping_add(1);
+    }
+
+    /// Starts a random access that carries `sdu` on the CCCH and wins a new C-RNTI.
+    pub fn send_ccch(&mut self, sdu: Vec<u8>) {
+        self.c_rnti = None;
+        self.procedures.ccch = Some(sdu);
+        self.access(None);
+    }
+
+    /// Starts a random access under the C-RNTI, as after a handover.
+    pub fn access(&mut self, preamble: Option<DedicatedPreamble>) {
+        self.procedures.access = Some(RandomAccess::new(preamble, false, 0));
+    }
+
+    /// Whether every block received has been acknowledged, and no data waits to be sent or for its PHICH.
+    pub fn is_quiet(&self) -> bool {
+        let busy = self.common.is_some_and(|common| self.procedures.harq.is_busy(&common.uplink, self.tti()));
+        self.procedures.acks.is_empty() && self.channels.pending_bytes() == 0 && !busy
+    }
+
+    /// The next thing that RRC has to know.
+    pub fn poll_indication(&mut self) -> Option<Indication> {
+        self.procedures.indications.pop_front()
+    }
+
+    /// Moves on to the downlink subframe `count`, which is 10 SFN + subframe counted on across the
+    /// wrap. It may jump only at a reset. `now` is the bearers' clock in milliseconds.
+    pub fn handle_time(&mut self, now: u64, count: u64) {
+        self.channels.handle_time(now, now - self.now);
+        (self.now, self.count) = (now, count);
+        if self.procedures.access.as_ref().is_some_and(|access| access.is_overdue(count)) {
+            self.fail_attempt();
+        }
+        if self.procedures.aligned_until.take_if(|until| *until <= count).is_some() {
+            self.procedures.harq = Harq::default();
+            self.procedures.acks.clear();
+            self.release_pucch();
+        }
+    }
+
+    fn tti(&self) -> Tti {
+        Tti::from_count(self.count)
+    }
+
+    /// The count of a subframe that is not before the current one.
+    fn count_of(&self, tti: Tti) -> u64 {
+        self.count + u64::from(tti.since(self.tti()))
+    }
+
+    fn release_pucch(&mut self) {
+        self.procedures.outgoing = None;
+        (self.dedicated.uplink.scheduling_request, self.dedicated.uplink.cqi) = (None, None);
+    }
+
+    fn fail_attempt(&mut self) {
+        let Procedures { access: Some(access), harq, grants, indications, aligned_until, .. } =
+            &mut self.procedures
+        else {
+            return;
+        };
+        if access.temporary_rnti().is_some() {
+            harq.flush_msg3();
+            grants.retain(|_, grant| grant.source == harq::Source::Pdcch);
+            aligned_until.take_if(|_| access.gave_advance);
+        }
+        access.fail(self.count, &mut self.rng);
+        if self.common.is_some_and(|common| access.failures == common.rach.max_preambles) {
+            indications.push_back(Indication::AccessProblem);
+        }
+    }
+
+    fn finish_access(&mut self) {
+        (self.procedures.access, self.procedures.ccch) = (None, None);
+        self.procedures.harq.flush_msg3();
+        self.procedures.grants.retain(|_, grant| grant.source != harq::Source::Temporary);
+        self.procedures.indications.push_back(Indication::Accessed);
+    }
+}

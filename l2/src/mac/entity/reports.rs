@@ -1,0 +1,225 @@
+//! What a terminal tells the cell in control elements, and when: buffer status (TS 36.321 5.4.5,
+//! YD/T 2741 9.8.3), power headroom (5.4.6) and its G-RNTIs (YD/T 2741 9.7.2).
+
+use btrunc_phy::Rnti;
+
+use super::{Channels, DedicatedConfig};
+use crate::mac::{Bsr, BsrKind, BufferSize, Element, Multiplexer, PowerHeadroom, UplinkControl, demultiplex};
+
+/// Where room is short, the trunking report goes first.
+const KINDS: [BsrKind; 2] = [BsrKind::Trunking, BsrKind::Lte];
+/// A short and a long report, with their subheaders.
+const SHORT_BSR_BYTES: usize = 2;
+const LONG_BSR_BYTES: usize = 4;
+
+/// The triggers and timers of the reports. Times are milliseconds.
+#[derive(Debug, Default)]
+pub(super) struct Reports {
+    /// By [`BsrKind`]: whether a regular, or a trunking, report is triggered.
+    regular: [bool; 2],
+    periodic_at: Option<u64>,
+    retx_at: Option<u64>,
+    /// When headroom was last reported, and the path loss then.
+    last_headroom: Option<(u64, f32)>,
+    /// The G-RNTIs that the cell should know of, and whether each has been sent.
+    g_rntis: Vec<(Rnti, bool)>,
+}
+
+/// What goes into one block besides the reports and the logical channels.
+pub(super) struct Occasion<'a> {
+    pub(super) now: u64,
+    pub(super) config: &'a DedicatedConfig,
+    pub(super) path_loss_db: f32,
+    pub(super) headroom_db: f32,
+}
+
+impl Reports {
+    /// Cancels the triggers. The next cell has to be told of the G-RNTIs again.
+    pub(super) fn reset(&mut self) {
+        let g_rntis = self.g_rntis.iter().map(|&(rnti, _)| (rnti, false)).collect();
+        *self = Self { g_rntis, ..Self::default() };
+    }
+
+    pub(super) fn set_g_rntis(&mut self, g_rntis: impl Iterator<Item = Rnti>) {
+        self.g_rntis = g_rntis.map(|rnti| (rnti, self.g_rntis.contains(&(rnti, true)))).collect();
+    }
+
+    /// A new headroom configuration triggers a report.
+    pub(super) fn restart_headroom(&mut self) {
+        self.last_headroom = None;
+    }
+
+    /// Sends again the G-RNTIs of a `block` that HARQ has given up on.
+    pub(super) fn handle_lost(&mut self, block: &[u8]) {
+        for element in demultiplex(block).into_iter().flatten() {
+            for (rnti, sent) in &mut self.g_rntis {
+                *sent &= element != Element::Control(UplinkControl::GRnti(*rnti));
+            }
+        }
+    }
+
+    /// Triggers reports for the data that has come since the last look.
+    pub(super) fn observe(&mut self, now: u64, channels: &mut Channels) {
+        let overdue = self.retx_at.take_if(|at| *at <= now).is_some();
+        for kind in KINDS {
+            let waiting = || {
+                channels
+                    .reported(kind)
+                    .map(|(channel, _)| channel)
+                    .filter(|channel| channel.pending_bytes() > 0)
+            };
+            let known =
+                waiting().filter(|channel| channel.had_data).map(|channel| channel.config.priority).min();
+            // LTE reports new data only if it is more urgent than all that waits; trunking always does.
+            let triggers = |priority| kind == BsrKind::Trunking || known.is_none_or(|known| priority < known);
+            self.regular[kind as usize] |=
+                waiting().any(|channel| overdue || !channel.had_data && triggers(channel.config.priority));
+        }
+        for channel in &mut channels.channels {
+            channel.had_data = channel.pending_bytes() > 0;
+        }
+    }
+
+    /// Whether a report waits that is worth a scheduling request.
+    pub(super) fn wants_grant(&self, channels: &Channels) -> bool {
+        self.regular.contains(&true)
+            || self.unsent_g_rntis().next().is_some() && !channels.channels.is_empty()
+    }
+
+    /// The bytes of the control elements that the next block should hold, headroom aside.
+    pub(super) fn pending_bytes(&self) -> usize {
+        let bsrs = self.regular.iter().filter(|&&triggered| triggered).count();
+        3 * self.unsent_g_rntis().count() + SHORT_BSR_BYTES * bsrs
+    }
+
+    /// Fills the rest of a block with the triggered reports, the channels' data and a padding report.
+    pub(super) fn fill(
+        &mut self,
+        occasion: &Occasion,
+        channels: &mut Channels,
+        multiplexer: &mut Multiplexer<UplinkControl>,
+    ) {
+        let &Occasion { now, config, .. } = occasion;
+        self.observe(now, channels);
+        for (rnti, sent) in self.g_rntis.iter_mut().filter(|(_, sent)| !sent) {
+            *sent = multiplexer.push_control(UplinkControl::GRnti(*rnti));
+        }
+        let reserved = self.reserve_bsrs(now, channels, multiplexer);
+        if self.is_headroom_due(occasion)
+            && multiplexer
+                .push_control(UplinkControl::PowerHeadroom(PowerHeadroom::from_db(occasion.headroom_db)))
+        {
+            self.last_headroom = Some((now, occasion.path_loss_db));
+        }
+        channels.fill(now, multiplexer);
+        // A report tells what is left after its own block.
+        let mut complete = false;
+        for control in multiplexer.controls_mut() {
+            if let UplinkControl::Bsr(kind, bsr) = control {
+                *bsr = restate(*bsr, channels, *kind);
+                complete = true;
+            }
+        }
+        if let Some(control @ UplinkControl::Bsr(kind, bsr)) = padding_bsr(channels, multiplexer.padding())
+            && !reserved[kind as usize]
+            && multiplexer.push_control(control)
+        {
+            self.regular[kind as usize] = false;
+            complete |= !matches!(bsr, Bsr::Truncated { .. });
+        }
+        if channels.pending_bytes() == 0 {
+            self.regular = [false; 2];
+        }
+        if complete || self.periodic_at.is_none() {
+            self.periodic_at = config.periodic_bsr_ms.map(|ms| now + u64::from(ms));
+        }
+        self.retx_at = Some(now + u64::from(config.retx_bsr_ms));
+        self.observe(now, channels);
+    }
+
+    /// Makes room for the triggered buffer status reports, one of each kind at most.
+    fn reserve_bsrs(
+        &mut self,
+        now: u64,
+        channels: &Channels,
+        multiplexer: &mut Multiplexer<UplinkControl>,
+    ) -> [bool; 2] {
+        let periodic = self.periodic_at.is_some_and(|at| at <= now);
+        let mut reserved = [false; 2];
+        for kind in KINDS {
+            let bytes = channels.group_bytes(kind);
+            let groups = bytes.iter().filter(|&&bytes| bytes > 0).count();
+            let triggered = self.regular[kind as usize] || periodic && (kind == BsrKind::Lte || groups > 0);
+            let (bsr, size) = if groups > 1 {
+                (long(bytes), LONG_BSR_BYTES)
+            } else {
+                (short(channels, kind), SHORT_BSR_BYTES)
+            };
+            // A report that would push out the last of the data is cancelled.
+            let all_fits = (1..=multiplexer.padding()).contains(&channels.block_bytes());
+            let displaces = all_fits && multiplexer.padding() < channels.block_bytes() + size;
+            if triggered && !displaces && multiplexer.push_control(UplinkControl::Bsr(kind, bsr)) {
+                (reserved[kind as usize], self.regular[kind as usize]) = (true, false);
+            }
+        }
+        reserved
+    }
+
+    fn is_headroom_due(&self, &Occasion { now, config, path_loss_db, .. }: &Occasion) -> bool {
+        config.headroom.is_some_and(|config| {
+            self.last_headroom.is_none_or(|(at, reported_db)| {
+                let changed = (path_loss_db - reported_db).abs() > config.path_loss_change_db;
+                config.periodic_ms.is_some_and(|ms| now - at >= ms.into())
+                    || changed && now - at >= config.prohibit_ms.into()
+            })
+        })
+    }
+
+    fn unsent_g_rntis(&self) -> impl Iterator<Item = Rnti> {
+        self.g_rntis.iter().filter(|(_, sent)| !sent).map(|&(rnti, _)| rnti)
+    }
+}
+
+fn long(bytes: [usize; 4]) -> Bsr {
+    Bsr::Long(bytes.map(BufferSize::from_bytes))
+}
+
+/// The group of the most urgent channel that has data, and that group's size.
+fn most_urgent(channels: &Channels, kind: BsrKind) -> (u8, BufferSize) {
+    let group = channels
+        .reported(kind)
+        .find(|(channel, _)| channel.pending_bytes() > 0)
+        .map_or(0, |(_, group)| group);
+    (group, BufferSize::from_bytes(channels.group_bytes(kind)[usize::from(group)]))
+}
+
+fn short(channels: &Channels, kind: BsrKind) -> Bsr {
+    let (group, size) = most_urgent(channels, kind);
+    Bsr::Short { group, size }
+}
+
+/// A report of the same form, and for the same group, with the sizes as they are now.
+fn restate(bsr: Bsr, channels: &Channels, kind: BsrKind) -> Bsr {
+    let bytes = channels.group_bytes(kind);
+    match bsr {
+        Bsr::Long(_) => long(bytes),
+        Bsr::Short { group, .. } | Bsr::Truncated { group, .. } => {
+            Bsr::Short { group, size: BufferSize::from_bytes(bytes[usize::from(group)]) }
+        }
+    }
+}
+
+/// The report that fits `padding` bytes: a trunking one while trunking data waits (YD/T 2741 9.8.3).
+fn padding_bsr(channels: &Channels, padding: usize) -> Option<UplinkControl> {
+    let kind =
+        if channels.group_bytes(BsrKind::Trunking) == [0; 4] { BsrKind::Lte } else { BsrKind::Trunking };
+    let bytes = channels.group_bytes(kind);
+    let (group, size) = most_urgent(channels, kind);
+    let bsr = match padding {
+        LONG_BSR_BYTES.. => long(bytes),
+        ..SHORT_BSR_BYTES => return None,
+        _ if bytes.iter().filter(|&&bytes| bytes > 0).count() > 1 => Bsr::Truncated { group, size },
+        _ => Bsr::Short { group, size },
+    };
+    Some(UplinkControl::Bsr(kind, bsr))
+}
