@@ -1,0 +1,147 @@
+//! An attach against a scripted core network.
+
+use proptest::prelude::*;
+
+use super::security::INTEGRITY;
+use super::usim::tests::{AUTN, FILE, RAND, kasme};
+use super::*;
+
+const ACCEPT: &str = "0742013e 060000f1100007 0013 5201c1 0107 070673727361706e 0501ac100002 \
+                      500bf600f11000011a12345678";
+
+fn bytes(text: &str) -> Vec<u8> {
+    hex::decode(text.replace(' ', "")).unwrap()
+}
+
+fn answer(client: &mut Client, message: &[u8]) -> Vec<Event> {
+    client.handle_message(message);
+    std::iter::from_fn(|| client.poll_event()).collect()
+}
+
+fn sent(text: &str) -> Event {
+    Event::Send(bytes(text))
+}
+
+fn authenticated() -> Client {
+    let mut client = Client::new(FILE.parse().unwrap());
+    assert_eq!(
+        client.attach("001-01".parse().unwrap()),
+        bytes("074171 080910101032547608 02f070 00040201d011")
+    );
+    assert_eq!(answer(&mut client, &bytes("075501")), [sent("0756 080910101032547608")]);
+    for _ in 0..2 {
+        let challenge = bytes(&format!("075202 {RAND} 10{AUTN}"));
+        assert_eq!(answer(&mut client, &challenge), [sent("0753 08a54211d5e3ba50bf")]);
+    }
+    client
+}
+
+/// The core's context, and its SECURITY MODE COMMAND.
+fn command(ciphering: Algorithm, integrity: Algorithm, capability: &str) -> (Context, Vec<u8>) {
+    let mut core = Context::new(2, kasme());
+    core.select(ciphering, integrity);
+    let plain = format!("075d {}{} 02 02{capability} c1", ciphering.identifier(), integrity.identifier());
+    let command = core.protect(INTEGRITY_NEW_CONTEXT, Direction::Downlink, &bytes(&plain));
+    (core, command)
+}
+
+fn opened(core: &mut Context, event: &Event) -> Vec<u8> {
+    let Event::Send(message) = event else { panic!("{event:?}") };
+    core.open(Direction::Uplink, &Protected::parse(message).unwrap()).unwrap()
+}
+
+fn secured(algorithm: Algorithm) -> (Client, Context) {
+    let (mut client, (mut core, command)) = (authenticated(), command(algorithm, algorithm, "f070"));
+    let events = answer(&mut client, &command);
+    assert_eq!(events[0], Event::Keys { kasme: kasme(), kenb: kasme().kenb(0) });
+    assert_eq!(opened(&mut core, &events[1]), bytes("075e 2309 0310100000000000f1"));
+    (client, core)
+}
+
+#[test]
+fn a_terminal_attaches_under_each_algorithm_and_comes_back_from_idle() {
+    for algorithm in [Algorithm::Snow3g, Algorithm::Aes, Algorithm::Zuc] {
+        let (mut client, mut core) = secured(algorithm);
+        let accept = core.protect(CIPHERED, Direction::Downlink, &bytes(ACCEPT));
+        let events = answer(&mut client, &accept);
+        assert_eq!(opened(&mut core, &events[0]), bytes("0743 00035200c2"));
+        let bearer =
+            DefaultBearer { eps_bearer: 5, qci: 7, apn: "srsapn".into(), address: [172, 16, 0, 2].into() };
+        assert_eq!(events[1..], [Event::Attached(bearer)]);
+        assert_eq!(client.s_tmsi(), Some(STmsi { mmec: 0x1a, m_tmsi: 0x1234_5678 }));
+        assert_eq!(answer(&mut client, &accept), [], "a replay");
+
+        assert_eq!(client.service_request().unwrap()[..2], [0xc7, 0x42]);
+        assert_eq!(client.poll_event(), Some(Event::Keys { kasme: kasme(), kenb: kasme().kenb(2) }));
+        client.detach();
+        assert_eq!(
+            opened(&mut core, &client.poll_event().unwrap()),
+            bytes("074529 0bf600f11000011a12345678")
+        );
+        assert_eq!(client.service_request(), None);
+    }
+}
+
+#[test]
+fn unprotected_messages_are_discarded_unless_allowed() {
+    let mut client = authenticated();
+    assert_eq!(answer(&mut client, &bytes(ACCEPT)), []);
+    assert_eq!(answer(&mut client, &bytes("075502")), [], "the IMEI is given only under protection");
+    assert_eq!(answer(&mut client, &bytes("074402")), [Event::Failed(Failure::Rejected(2))]);
+    let (mut client, mut core) = secured(Algorithm::Aes);
+    assert_eq!(answer(&mut client, &bytes("074402")), []);
+    let events = answer(&mut client, &core.protect(INTEGRITY, Direction::Downlink, &bytes("074502")));
+    assert_eq!(
+        (opened(&mut core, &events[0]), &events[1]),
+        (bytes("0746"), &Event::Failed(Failure::Detached))
+    );
+}
+
+#[test]
+fn a_weakened_or_forged_security_mode_is_refused() {
+    let refusal = |command: &[u8]| answer(&mut authenticated(), command);
+    let failed = Event::Failed(Failure::SecurityMode);
+    assert_eq!(
+        refusal(&command(Algorithm::Null, Algorithm::Null, "f070").1),
+        [sent("075f18"), failed.clone()]
+    );
+    assert_eq!(refusal(&command(Algorithm::Null, Algorithm::Aes, "8070").1), [sent("075f17"), failed]);
+    let mut forged = command(Algorithm::Aes, Algorithm::Aes, "f070").1;
+    forged[1] ^= 1;
+    assert_eq!(refusal(&forged), [sent("075f18")]);
+}
+
+#[test]
+fn a_stale_challenge_is_answered_with_a_token() {
+    let mut client = authenticated();
+    client.attach("001-01".parse().unwrap());
+    let [Event::Send(failure)] = &answer(&mut client, &bytes(&format!("075202 {RAND} 10{AUTN}")))[..] else {
+        panic!()
+    };
+    assert_eq!((&failure[..11], failure.len()), (&bytes("075c15 300e ba853f3c123c")[..], 19));
+}
+
+#[test]
+fn networks_have_two_or_three_digits() {
+    assert_eq!(
+        [message::plmn_octets("460-01"), message::plmn_octets("311-480")],
+        [[0x64, 0xf0, 0x10], [0x13, 0x01, 0x84]]
+    );
+}
+
+proptest! {
+    #![proptest_config(btrunc_testkit::seeded(200))]
+
+    #[test]
+    fn a_damaged_accept_never_panics_and_only_a_genuine_one_attaches(place: prop::sample::Index, octet: u8, cut: bool) {
+        let (mut client, mut core) = secured(Algorithm::Aes);
+        let mut accept = bytes(ACCEPT);
+        let place = place.index(accept.len());
+        accept[place] = octet;
+        accept.truncate(if cut { place } else { usize::MAX });
+        answer(&mut client, &accept);
+        prop_assert_eq!(client.bearer(), None);
+        answer(&mut client, &core.protect(CIPHERED, Direction::Downlink, &accept));
+        prop_assert!(client.bearer().is_none_or(|bearer| !bearer.apn.contains(char::is_control)));
+    }
+}
