@@ -1,5 +1,52 @@
 //! The `btrunc` command.
 
+mod failure;
+mod listen;
+mod output;
 mod radio;
+mod rx;
+mod scan;
+mod signals;
 
-fn main() {}
+use std::process::ExitCode;
+
+use btrunc_phy::isa::Isa;
+use clap::{Parser, Subcommand};
+
+/// A software radio for B-TrunC group calls (TD-LTE, YD/T 2741) and LTE public warnings
+#[derive(Parser, Debug)]
+#[command(version, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  btrunc demo                                       a group call over simulated air
+  btrunc rx call.sigmf-meta --all-groups --audio .  the calls in a recording, as sound files
+  btrunc rx --radio driver=uhd --freq 1457M --tui   listen on a USRP
+
+Exit status: 0 on success, 1 for a failure at run time (no cell included), 2 for bad usage or
+unreadable input.";
+
+#[derive(Subcommand, Debug)]
+#[allow(clippy::large_enum_variant, reason = "there is one value, made once")]
+enum Command {
+    /// Listen to a recording or a radio as a terminal that never transmits
+    Rx(rx::Args),
+    /// List every cell in a recording or on the air, with its MIB
+    Scan(scan::Args),
+}
+
+fn run(command: Command) -> anyhow::Result<()> {
+    Isa::from_env().map_err(|error| failure::usage(format!("BTRUNC_ISA: {error}")))?;
+    match command {
+        Command::Rx(args) => rx::run(&args),
+        Command::Scan(args) => scan::run(&args),
+    }
+}
+
+fn main() -> ExitCode {
+    run(Cli::parse().command).map_or_else(|error| failure::report(&error), |()| ExitCode::SUCCESS)
+}

@@ -9,6 +9,7 @@ mod listener;
 mod pipeline;
 mod protocol;
 mod queue;
+mod scan;
 mod stages;
 
 use btrunc_phy::{Pci, sync};
@@ -16,7 +17,8 @@ use btrunc_rrc::terminal;
 
 pub use event::{Block, Counters, Event, EventKind, Snapshot, Status, Summary};
 pub use listener::Listener;
-pub use pipeline::{Receiver, StartError, Stopper};
+pub use pipeline::{Receiver, StartError};
+pub use scan::scan;
 
 /// What to listen for, and what to report.
 #[derive(Clone, Debug, PartialEq)]

@@ -1,7 +1,7 @@
 //! Folds the stages onto pinned threads, and gives their events to the caller.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::JoinHandle;
 use std::time::Instant;
 
@@ -46,17 +46,6 @@ pub enum StartError {
     /// The system refused a thread.
     #[error("cannot start a thread: {0}")]
     Thread(#[from] std::io::Error),
-}
-
-/// Ends a [`Receiver`]'s input from any thread. The events under way still come.
-#[derive(Clone)]
-pub struct Stopper(Arc<Shared>);
-
-impl Stopper {
-    /// Asks for the end.
-    pub fn stop(&self) {
-        self.0.stop.store(true, Relaxed);
-    }
 }
 
 /// A listening terminal on threads of its own. Iterate over its events, then [`finish`](Self::finish) it.
@@ -130,9 +119,9 @@ impl Receiver {
         &self.warnings
     }
 
-    /// A handle that ends the input.
-    pub fn stopper(&self) -> Stopper {
-        Stopper(self.shared.clone())
+    /// A flag that ends the input once any thread or a signal handler sets it. The events under way still come.
+    pub fn stop_flag(&self) -> Arc<AtomicBool> {
+        self.shared.stop.clone()
     }
 
     /// Ends the input if it has not ended, drops the events that are left, and tells how the run went.
@@ -140,7 +129,7 @@ impl Receiver {
     /// # Panics
     /// If a stage did.
     pub fn finish(mut self) -> Summary {
-        self.stopper().stop();
+        self.shared.stop.store(true, Relaxed);
         self.events.iter().for_each(drop);
         let source = self.radio.take().map(join);
         self.workers.drain(..).for_each(join);
@@ -169,7 +158,7 @@ impl Iterator for Receiver {
 
 impl Drop for Receiver {
     fn drop(&mut self) {
-        self.stopper().stop();
+        self.shared.stop.store(true, Relaxed);
     }
 }
 

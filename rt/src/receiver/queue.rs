@@ -70,6 +70,7 @@ impl<T: Send> Accept<T> for Queue<T> {
     }
 
     fn has_room(&self) -> bool {
+        // The last holds when the stage has ended, which `accept` then reports.
         !self.spare.is_empty() || !self.emptied.is_empty() || self.filled.is_empty()
     }
 }

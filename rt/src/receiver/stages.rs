@@ -37,7 +37,7 @@ pub(super) const GUIDANCE_LAG: usize = 4;
 pub(super) struct Shared {
     pub live: bool,
     pub monitor: Arc<Monitor>,
-    pub stop: AtomicBool,
+    pub stop: Arc<AtomicBool>,
     lost_samples: AtomicU64,
     overrun_samples: AtomicU64,
     stalls: [AtomicU64; 5],

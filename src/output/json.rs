@@ -1,0 +1,207 @@
+//! Events as JSON Lines. Scripts rely on these names: add to them, but change none.
+
+use anyhow::Result;
+use btrunc_phy::sync::{FoundCell, Quality};
+use btrunc_phy::{CyclicPrefix, Duplex, PhichDuration, Tti};
+use btrunc_rrc::messages::BcchDlSchMessage;
+use btrunc_rrc::terminal::{self, CellAccess};
+use btrunc_rrc::warning::is_control;
+use btrunc_rt::latency::Percentiles;
+use btrunc_rt::receiver::{Event, EventKind, Status, Summary};
+use serde_json::{Map, Value, json};
+
+use super::{Detail, Sink, Stdout};
+
+pub(super) struct Json {
+    pub stdout: Stdout,
+    pub detail: Detail,
+}
+
+impl Sink for Json {
+    fn handle(&mut self, event: &Event) -> Result<()> {
+        of_event(event, self.detail).map_or(Ok(()), |object| self.stdout.line(line(&object)))
+    }
+
+    fn finish(&mut self, summary: &Summary) -> Result<()> {
+        self.stdout.line(of_summary(summary).to_string())
+    }
+
+    fn ends_run(&self) -> bool {
+        self.stdout.broken
+    }
+}
+
+/// `object` on one line. The controls that JSON allows raw are escaped too, lest a terminal obey them.
+pub(crate) fn line(object: &Value) -> String {
+    let text = object.to_string();
+    if text.bytes().all(|byte| byte < 0x7F) {
+        return text;
+    }
+    let escaped = |character: char| -> String {
+        if !is_control(character) {
+            return character.into();
+        }
+        character.encode_utf16(&mut [0; 2]).iter().map(|unit| format!("\\u{unit:04x}")).collect()
+    };
+    text.chars().map(escaped).collect()
+}
+
+/// The object for `event`, if it is one that is printed.
+pub(crate) fn of_event(event: &Event, detail: Detail) -> Option<Value> {
+    let (name, fields) = match &event.kind {
+        EventKind::Cell(found) => ("cell", cell(found)),
+        EventKind::SyncLost(cause) => ("sync_lost", json!({"cause": cause.to_string()})),
+        EventKind::Neighbour(neighbour) if detail.status => {
+            ("neighbour", merge([json!({"pci": neighbour.pci.get()}), quality(neighbour.quality)]))
+        }
+        EventKind::Status(now) if detail.status => ("status", status(now)),
+        EventKind::Terminal(news) => of_terminal(news, detail)?,
+        _ => return None,
+    };
+    Some(stamped(name, event.time, event.tti, fields))
+}
+
+pub(crate) fn of_summary(summary: &Summary) -> Value {
+    stamped("summary", summary.time, summary.tti, status(&summary.status))
+}
+
+/// An event of the name `name` with `fields`.
+pub(crate) fn stamped(name: &str, time: f64, tti: Option<Tti>, fields: Value) -> Value {
+    let (sfn, subframe) = (tti.map(Tti::sfn), tti.map(Tti::subframe));
+    merge([json!({"event": name, "sfn": sfn, "subframe": subframe, "time_s": rounded(time, 4)}), fields])
+}
+
+pub(crate) fn percentiles(times: Percentiles) -> Value {
+    json!({"p50_us": times.p50_us, "p99_us": times.p99_us, "p999_us": times.p999_us, "max_us": times.max_us})
+}
+
+/// The fields of all `objects`, without those that are null.
+pub(crate) fn merge(objects: impl IntoIterator<Item = Value>) -> Value {
+    let maps = objects
+        .into_iter()
+        .filter_map(|object| if let Value::Object(map) = object { Some(map) } else { None });
+    Value::Object(maps.flatten().filter(|(_, value)| !value.is_null()).collect())
+}
+
+fn of_terminal(event: &terminal::Event, detail: Detail) -> Option<(&'static str, Value)> {
+    use terminal::Event as E;
+    Some(match event {
+        E::Sib1(access) => ("sib1", sib1(access)),
+        E::SystemInformation { sibs, bytes, .. } => {
+            let message = BcchDlSchMessage::decode(bytes).ok().map(|message| message.to_json());
+            ("system_information", json!({"sibs": sibs, "hex": hex::encode(bytes), "value": message}))
+        }
+        E::Trunking(info) => (
+            "trunking",
+            json!({
+                "paging_cycle_ms": 10 * info.paging_cycle, "paging_frame": info.paging_frame,
+                "paging_subframe": info.paging_subframe, "cell_failure": info.cell_failure,
+                "p_t_db": info.p_t_db.map(|db| rounded(db, 2)), "trunking_bsr": info.trunking_bsr,
+            }),
+        ),
+        E::CallStart { tgid, g_rnti, priority, emergency, short_message, .. } => (
+            "call_start",
+            json!({
+                "tgid": tgid.to_string(), "g_rnti": g_rnti.0, "priority": priority, "emergency": emergency,
+                "short_message": short_message,
+            }),
+        ),
+        E::CallResumed { tgid, g_rnti, .. } => {
+            ("call_resumed", json!({"tgid": tgid.to_string(), "g_rnti": g_rnti.0}))
+        }
+        E::GroupBearer { tgid, lcid, .. } => {
+            ("bearer", json!({"tgid": tgid.to_string(), "lcid": lcid.get()}))
+        }
+        E::Sps { tgid, rnti, interval, .. } => (
+            "sps",
+            json!({"tgid": tgid.to_string(), "rnti": rnti.0, "active": interval.is_some(), "interval_ms": interval}),
+        ),
+        E::Sdu { tgid, lcid, data, .. } if detail.sdus => {
+            ("sdu", json!({"tgid": tgid.to_string(), "lcid": lcid.get(), "hex": hex::encode(data)}))
+        }
+        E::Nas { tgid, data, .. } => ("nas", json!({"tgid": tgid.to_string(), "hex": hex::encode(data)})),
+        E::CallEnd { tgid, cause, .. } => {
+            ("call_end", json!({"tgid": tgid.to_string(), "cause": cause.to_string()}))
+        }
+        E::Alert(warning) => ("alert", Value::Object(warning.to_json(detail.alert_profile))),
+        E::CampOn(pci) => ("cell_change", json!({"pci": pci.get()})),
+        E::Paged { priority, .. } => ("paged", json!({"priority": priority})),
+        E::Connected { c_rnti, .. } => ("connected", json!({"c_rnti": c_rnti.0})),
+        E::Handover { pci, c_rnti, .. } => ("handover", json!({"pci": pci.get(), "c_rnti": c_rnti.0})),
+        E::LinkFailure(cause) => ("link_failure", json!({"cause": cause.to_string()})),
+        E::Reestablished { c_rnti, .. } => ("reestablished", json!({"c_rnti": c_rnti.0})),
+        E::Disconnected(cause) => ("disconnected", json!({"cause": cause.to_string()})),
+        E::DrbSetup { drb, eps_bearer, .. } => ("drb_setup", json!({"drb": drb, "eps_bearer": eps_bearer})),
+        E::DrbRelease { drb, .. } => ("drb_release", json!({"drb": drb})),
+        E::DedicatedSdu { drb, data, .. } if detail.sdus => {
+            ("drb_sdu", json!({"drb": drb, "hex": hex::encode(data)}))
+        }
+        _ => return None,
+    })
+}
+
+fn cell(found: &FoundCell) -> Value {
+    let cell = &found.cell;
+    let fields = json!({
+        "pci": cell.pci.get(),
+        "duplex": if cell.duplex == Duplex::Tdd { "tdd" } else { "fdd" },
+        "cp": if cell.cp == CyclicPrefix::Normal { "normal" } else { "extended" },
+        "prb": cell.bandwidth.prb(),
+        "ports": cell.ports.count(),
+        "cfo_hz": found.carrier_error_hz.round() as i64,
+        "phich_duration": if cell.phich.duration == PhichDuration::Normal { "normal" } else { "extended" },
+        "phich_resource": super::text::phich_resource(cell.phich.resource),
+        "inverted": found.inverted.then_some(true),
+    });
+    merge([fields, quality(found.quality)])
+}
+
+fn sib1(access: &CellAccess) -> Value {
+    json!({
+        "plmns": access.plmns.iter().map(ToString::to_string).collect::<Vec<_>>(),
+        "tac": access.tac, "cell_id": access.cell_id, "band": access.band,
+        "tdd_config": access.tdd.map(|tdd| tdd.uplink_downlink()),
+        "special_subframe": access.tdd.map(|tdd| tdd.special_subframe()),
+        "barred": access.barred, "trunking": access.trunking, "value_tag": access.value_tag,
+        "hex": hex::encode(&access.bytes),
+    })
+}
+
+fn quality(quality: Quality) -> Value {
+    let [rsrp, rsrq, snr] = [quality.rsrp_dbfs, quality.rsrq_db, quality.snr_db].map(|db| rounded(db, 1));
+    json!({"rsrp_dbfs": rsrp, "rsrq_db": rsrq, "snr_db": snr})
+}
+
+fn status(status: &Status) -> Value {
+    let counters = &status.counters;
+    let counts = json!({
+        "cells": counters.cells, "sync_losses": counters.sync_losses, "subframes": counters.subframes,
+        "decoded_subframes": counters.decoded_subframes, "blocks": counters.blocks,
+        "crc_failures": counters.crc_failures, "empty_sps_occasions": counters.empty_sps_occasions,
+        "sdus": counters.sdus, "lost_samples": counters.lost_samples, "overrun_samples": counters.overrun_samples,
+        "missed_subframes": counters.missed_subframes, "dropped_subframes": counters.dropped_subframes,
+        "late_subframes": counters.late_subframes, "dropped_events": counters.dropped_events,
+        "dropped_sdus": counters.dropped_sdus,
+        "faults": object(status.faults.iter().map(|&(fault, count)| (fault.key(), json!(count)))),
+        "stalls": object(counters.stalls().map(|(stage, count)| (stage.name(), json!(count)))),
+    });
+    let signal = status.quality.map(|level| {
+        let errors = json!({"cfo_hz": status.carrier_error_hz.round() as i64, "clock_ppm": rounded(status.clock_error_ppm, 2)});
+        merge([quality(level), errors])
+    });
+    let stages =
+        object(status.stage_latency.iter().map(|&(stage, times)| (stage.name(), percentiles(times))));
+    merge([
+        counts,
+        signal.unwrap_or_default(),
+        json!({"latency": percentiles(status.latency), "stage_latency": stages}),
+    ])
+}
+
+fn object(fields: impl Iterator<Item = (&'static str, Value)>) -> Map<String, Value> {
+    fields.map(|(name, value)| (name.to_owned(), value)).collect()
+}
+
+fn rounded(value: impl Into<f64>, decimals: i32) -> f64 {
+    (value.into() * 10_f64.powi(decimals)).round() / 10_f64.powi(decimals)
+}

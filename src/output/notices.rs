@@ -1,0 +1,96 @@
+//! What goes to standard error during and after a run: progress, and whatever was lost, with its cause.
+
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use btrunc_hw::StreamInfo;
+use btrunc_phy::sync::FoundCell;
+use btrunc_rt::receiver::{Event, EventKind, Status, Summary};
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+
+use super::Sink;
+
+/// A run that is shorter shows no progress bar.
+const LONG_RUN: Duration = Duration::from_millis(700);
+
+pub(super) struct Notices {
+    rate: f64,
+    progress: ProgressBar,
+    /// When the bar is to appear, until it has; never for a stream of unknown length.
+    show_at: Option<Instant>,
+}
+
+impl Notices {
+    pub(super) fn new(info: &StreamInfo) -> Self {
+        let progress = ProgressBar::with_draw_target(info.length, ProgressDrawTarget::hidden());
+        if let Ok(style) = ProgressStyle::with_template("{wide_bar} {percent:>3}%, {eta} left") {
+            progress.set_style(style);
+        }
+        Self { rate: info.rate, progress, show_at: info.length.map(|_| Instant::now() + LONG_RUN) }
+    }
+
+    pub(super) fn progress(&self) -> ProgressBar {
+        self.progress.clone()
+    }
+
+    fn warn(&self, warning: &str) {
+        self.progress.suspend(|| eprintln!("warning: {warning}"));
+    }
+
+    fn check_cell(&self, found: &FoundCell) {
+        if found.inverted {
+            self.warn("the spectrum is inverted (I and Q swapped, or a mixer above the signal); it is being mirrored");
+        }
+        if !found.readable {
+            let bandwidth = found.cell.bandwidth;
+            self.warn(&format!(
+                "cell {} is {} MHz wide and {} Msps holds only its centre, so nothing but its MIB can be read; \
+                 that takes more than {} Msps",
+                found.cell.pci,
+                bandwidth.mhz(),
+                self.rate / 1e6,
+                (bandwidth.subcarriers() + 1) as f64 * 15.0 / 1e3,
+            ));
+        }
+    }
+}
+
+impl Sink for Notices {
+    fn handle(&mut self, event: &Event) -> Result<()> {
+        match &event.kind {
+            EventKind::Cell(found) => self.check_cell(found),
+            EventKind::Status(_) => {
+                if self.show_at.take_if(|at| Instant::now() > *at).is_some() {
+                    self.progress.set_draw_target(ProgressDrawTarget::stderr());
+                }
+                self.progress.set_position((event.time * self.rate) as u64);
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self, summary: &Summary) -> Result<()> {
+        self.progress.finish_and_clear();
+        losses(&summary.status).for_each(|loss| self.warn(&loss));
+        Ok(())
+    }
+}
+
+/// Each thing that went wrong, with its count and its cause.
+fn losses(status: &Status) -> impl Iterator<Item = String> {
+    let counters = &status.counters;
+    let own = [
+        (counters.overrun_samples, "samples dropped because the pipeline was behind"),
+        (counters.dropped_subframes, "subframes left undecoded so that the pipeline could catch up"),
+        (counters.dropped_events, "events dropped because the output was read too slowly"),
+    ];
+    let faults = status.faults.iter().map(|&(fault, count)| (count, fault.cause()));
+    let stalls =
+        counters.stalls().map(|(stage, count)| format!("{count} stalls of the {} stage", stage.name()));
+    faults
+        .chain(own)
+        .filter(|&(count, _)| count > 0)
+        .map(|(count, cause)| format!("{count} {cause}"))
+        .chain(stalls)
+}
