@@ -78,6 +78,10 @@ impl Calls {
         self.individual.is_some()
     }
 
+    pub(super) fn has_individual(&self) -> bool {
+        self.individual.is_some()
+    }
+
     pub(super) fn end_individual(&mut self) {
         self.individual = None;
     }

@@ -100,6 +100,9 @@ pub struct Subscriber {
     pub trunking_bsr: bool,
     /// Whether it connects by itself when it is paged for an individual call.
     pub answers_calls: bool,
+    /// The downlink EARFCN, from which keys are derived at a change of cell. If it is not given, that
+    /// of the handover command or of the first measurement object is taken.
+    pub earfcn: Option<u16>,
     /// Seeds the choice of preambles, backoff and the random identity. Give each terminal its own.
     pub seed: u64,
 }
@@ -118,6 +121,7 @@ impl Subscriber {
             simultaneous_reception: true,
             trunking_bsr: true,
             answers_calls: true,
+            earfcn: None,
         }
     }
 }

@@ -184,10 +184,10 @@ pub enum Event {
     },
     /// A NAS message for this terminal alone.
     DedicatedNas(Vec<u8>),
-    /// An RRC message, received or sent, under [`Config::trace`](super::Config::trace).
+    /// A message, received or sent, under [`Config::trace`](super::Config::trace).
     #[non_exhaustive]
     Message {
-        /// The logical channel, as `btrunc decode` names it.
+        /// The logical channel, as `btrunc decode` names it; `ul-dtch` for a packet sent on a DRB.
         channel: &'static str,
         /// The message, without PDCP's header and cipher.
         bytes: Vec<u8>,

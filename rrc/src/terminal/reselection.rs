@@ -82,6 +82,13 @@ impl Reselection {
         self.cells.get(&pci).map(|cell| cell.level)
     }
 
+    /// The strongest cell that is a candidate.
+    pub(super) fn strongest(&self, now: u64) -> Option<Pci> {
+        let candidates =
+            self.levels(now).filter(|(pci, _)| self.excluded.get(pci).is_none_or(|&until| until <= now));
+        candidates.max_by(|(_, one), (_, other)| one.rsrp_dbm.total_cmp(&other.rsrp_dbm)).map(|(pci, _)| pci)
+    }
+
     pub(super) fn change_cell(&mut self, from: Option<Pci>, to: Pci, now: u64) {
         (self.moved_at, self.requested) = (now, false);
         self.cells.values_mut().for_each(|cell| cell.better_since = None);

@@ -28,6 +28,10 @@ pub(super) struct SystemInfo {
     sib3: Option<Sib3>,
     sib4: Option<Sib4>,
     trunking: Option<SibTrunking>,
+    /// `p-b` from a handover command.
+    presumed_p_b: Option<u8>,
+    /// Whether a block has been stored since this was last asked.
+    changed: bool,
     /// The messages already reported, so that a repeat is not decoded again.
     messages: Vec<Message>,
     /// Since when SIB1 has been due for another reading.
@@ -91,9 +95,20 @@ impl SystemInfo {
         self.sib1_wanted_since.map_or(0, |since| now - since)
     }
 
-    /// Takes the trunking parameters that a handover command brings, until the cell's own are read.
-    pub(super) fn presume_trunking(&mut self, trunking: SibTrunking) {
-        self.trunking = Some(trunking);
+    /// What a handover command says of the target, to serve until the cell's own blocks are read.
+    pub(super) fn presumed(p_b: Option<u8>, trunking: Option<SibTrunking>) -> Self {
+        Self { presumed_p_b: p_b, trunking, ..Self::default() }
+    }
+
+    pub(super) fn p_b(&self) -> Option<u8> {
+        self.sib2()
+            .map(|sib2| sib2.radio_resource_config_common.pdsch_config_common.p_b)
+            .or(self.presumed_p_b)
+    }
+
+    /// Whether anything has changed since the last call.
+    pub(super) fn take_change(&mut self) -> bool {
+        std::mem::take(&mut self.changed)
     }
 
     /// Reads everything again.
@@ -180,7 +195,7 @@ impl SystemInfo {
         self.messages
             .retain(|known| !USED.iter().any(|&sib| dropped(sib) && known.sibs.contains(&number(sib))));
         events.push(Event::Sib1(cell_access(&sib1, bytes)));
-        self.sib1 = Some(sib1);
+        (self.sib1, self.changed) = (Some(sib1), true);
     }
 
     fn handle_message(
@@ -204,6 +219,7 @@ impl SystemInfo {
             self.messages.push(Message { bytes: bytes.to_vec(), sibs: numbers, heard: clock.count() });
         }
         for sib in others {
+            self.changed = true;
             match sib {
                 Sib::Sib2(sib2) => {
                     self.sib2 = Some(sib2);

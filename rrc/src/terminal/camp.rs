@@ -1,0 +1,227 @@
+//! What a terminal does in its serving cell whether it is connected or not: it reads system
+//! information, pages and warnings, and follows group calls (YD/T 2741 12.1.1, 13).
+
+use btrunc_phy::downlink::{Received, Role, Watch};
+use btrunc_phy::{Cell, Duplex, Rnti, Tti};
+
+use super::Config;
+use super::call::{Context, Listening};
+use super::calls::Calls;
+use super::clock::Clock;
+use super::event::{Event, Events};
+use super::paging::Pages;
+use super::reselection::Reselection;
+use super::system_info::{self, SystemInfo};
+use crate::common::occasions;
+use crate::warning;
+
+/// A call outlasts at least this many missed pages.
+const TIMEOUT_CYCLES: u64 = 4;
+/// When SIB1 has been sought again for this long, the TDD pattern that we hold is in doubt.
+const PATTERN_DOUBT_MS: u64 = 160;
+/// Paging messages kept until SIB1 says how to read them.
+const MAX_EARLY_PAGES: usize = 16;
+
+/// The pages for this terminal alone in one subframe.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct OwnPages {
+    /// The priority of an individual call.
+    pub(super) individual: Option<u8>,
+    pub(super) lte: bool,
+}
+
+#[derive(Debug)]
+pub(super) struct Camp {
+    pub(super) config: Config,
+    pub(super) clock: Clock,
+    pub(super) events: Events,
+    pub(super) info: SystemInfo,
+    pub(super) calls: Calls,
+    pub(super) reselection: Reselection,
+    pub(super) warnings: warning::Receiver,
+    pub(super) own_pages: OwnPages,
+    pub(super) in_sync: bool,
+    /// The serving cell, or while there is none the last one.
+    cell: Option<Cell>,
+    early_pages: Vec<Vec<u8>>,
+}
+
+impl Camp {
+    pub(super) fn new(config: Config) -> Self {
+        Self {
+            clock: Clock::default(),
+            events: Events::new(config.trace),
+            info: SystemInfo::default(),
+            calls: Calls::default(),
+            reselection: Reselection::default(),
+            warnings: warning::Receiver::default(),
+            own_pages: OwnPages::default(),
+            in_sync: false,
+            cell: None,
+            early_pages: Vec::new(),
+            config,
+        }
+    }
+
+    pub(super) fn cell(&self) -> Option<Cell> {
+        self.cell.filter(|_| self.in_sync)
+    }
+
+    /// Takes the cell that was synchronised to, and says whether it is another than before.
+    pub(super) fn handle_cell(&mut self, cell: Cell) -> bool {
+        let same = self.cell.is_some_and(|last| without_pattern(last) == without_pattern(cell));
+        if same {
+            self.in_sync = true;
+            self.info.reacquire(self.clock.now());
+        } else {
+            self.enter(cell, SystemInfo::default());
+            self.calls.change_cell(&mut self.events);
+        }
+        !same
+    }
+
+    /// Makes `cell` the serving one, of which `info` is known. The calls are left to the caller.
+    pub(super) fn enter(&mut self, cell: Cell, info: SystemInfo) {
+        self.reselection.change_cell(self.cell.map(|last| last.pci), cell.pci, self.clock.now());
+        (self.cell, self.in_sync, self.info) = (Some(cell), true, info);
+        self.clock.change_cell();
+        self.early_pages.clear();
+        self.warnings.enter_cell();
+    }
+
+    /// Lets `act` work on the calls, if there is a cell.
+    pub(super) fn with_calls(&mut self, act: impl FnOnce(&mut Calls, &Config, &mut Context)) {
+        if let Some(cell) = &self.cell {
+            act(
+                &mut self.calls,
+                &self.config,
+                &mut Context { cell, clock: &self.clock, events: &mut self.events },
+            );
+        }
+    }
+
+    pub(super) fn handle_time(&mut self, connected: bool) {
+        let cycle =
+            self.info.trunking().map_or(0, |trunking| occasions::trunking_cycle(&trunking.tpcch_config));
+        let timeout_ms = u64::from(self.config.call_timeout_ms).max(TIMEOUT_CYCLES * 10 * u64::from(cycle));
+        self.calls.handle_time(self.clock.now(), timeout_ms, &mut self.events);
+        self.info.handle_time(&self.clock, connected || !self.calls.is_empty());
+    }
+
+    /// Fills the watch of a subframe that has a downlink part. Without `own_space`, groups are sought
+    /// in the common search space alone.
+    pub(super) fn watch(&self, cell: Cell, own_space: bool, watch: &mut Watch) {
+        let tti = self.clock.tti();
+        let mbsfn = self.info.sib2().and_then(|sib2| sib2.mbsfn_subframe_config_list.as_deref());
+        watch.mbsfn = mbsfn.is_some_and(|configs| occasions::is_mbsfn(configs, cell.duplex, tti));
+        watch.p_b = self.info.p_b();
+        let has_pdsch = cell.carries_pdsch(tti.subframe()) && !watch.mbsfn;
+        if has_pdsch {
+            self.watch_broadcasts(cell.duplex, tti, watch);
+        }
+        let p_t = self.info.trunking().and_then(|trunking| trunking.p_t);
+        self.calls
+            .watch(&Listening { cell: &cell, count: self.clock.count(), p_t, own_space, has_pdsch }, watch);
+    }
+
+    /// Has the decoder guess the TDD pattern again for a SIB1 that is long overdue: a cell that was
+    /// restarted with another pattern would otherwise never be read.
+    pub(super) fn doubt_pattern(&self, watch: &mut Watch) {
+        if occasions::is_sib1_occasion(self.clock.tti())
+            && self.info.sib1_overdue_ms(self.clock.now()) > PATTERN_DOUBT_MS
+        {
+            watch.cell = watch.cell.map(without_pattern);
+        }
+    }
+
+    /// Takes the blocks of the SI-, P- and TP-RNTI.
+    pub(super) fn handle_broadcasts(&mut self, received: &Received) {
+        for (rnti, bytes) in received.blocks().filter_map(|block| Some((block.rnti, block.data()?))) {
+            match rnti {
+                Rnti::SI => self.handle_system_information(bytes),
+                Rnti::P => self.handle_pcch(bytes),
+                Rnti::TP => {
+                    self.events.trace("tpcch", bytes);
+                    self.handle_pages(Pages::from_tpcch(bytes, self.config.subscriber.as_ref()));
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// Until the paging occasions are known for certain, every subframe may be one.
+    fn watch_broadcasts(&self, duplex: Duplex, tti: Tti, watch: &mut Watch) {
+        let everything = !self.config.drx;
+        let trunking_occasion = self.info.is_trunking_cell() != Some(false)
+            && self.info.fresh_trunking().is_none_or(|trunking| {
+                everything || occasions::is_trunking_occasion(&trunking.tpcch_config, tti)
+            });
+        let identity =
+            self.config.subscriber.as_ref().map(|subscriber| occasions::paging_identity(&subscriber.imsi));
+        let lte_occasion = self.info.fresh_sib2().is_none_or(|sib2| {
+            occasions::is_paging_occasion(
+                &sib2.radio_resource_config_common.pcch_config,
+                duplex,
+                identity,
+                tti,
+            )
+        });
+        if let Some(role) = self.info.role(tti, everything) {
+            watch.add(Rnti::SI, role, 0.0);
+        }
+        if trunking_occasion {
+            watch.add(Rnti::TP, Role::Common, 0.0);
+        }
+        if everything || trunking_occasion || lte_occasion {
+            watch.add(Rnti::P, Role::Common, 0.0);
+        }
+    }
+
+    fn handle_system_information(&mut self, bytes: &[u8]) {
+        self.events.trace("bcch-dl-sch", bytes);
+        for sib in self.info.handle_block(bytes, &self.clock, &mut self.events) {
+            if let Some(warning) = self.warnings.handle_sib(&sib, self.clock.now()) {
+                self.events.push(Event::Alert(warning));
+            }
+        }
+        let (Some(sib1), Some(cell)) = (self.info.sib1(), &mut self.cell) else { return };
+        if cell.duplex == Duplex::Tdd {
+            cell.tdd = sib1.tdd_config.as_ref().and_then(system_info::tdd_config).or(cell.tdd);
+        }
+        for page in std::mem::take(&mut self.early_pages) {
+            self.read_pcch(&page);
+        }
+    }
+
+    fn handle_pcch(&mut self, bytes: &[u8]) {
+        self.events.trace("pcch", bytes);
+        if self.info.sib1().is_some() {
+            self.read_pcch(bytes);
+        } else if self.early_pages.len() < MAX_EARLY_PAGES {
+            self.early_pages.push(bytes.to_vec());
+        }
+    }
+
+    fn read_pcch(&mut self, bytes: &[u8]) {
+        let trunking_cell = self.info.is_trunking_cell() == Some(true);
+        self.handle_pages(Pages::from_pcch(bytes, trunking_cell, self.config.subscriber.as_ref()));
+    }
+
+    fn handle_pages(&mut self, pages: Option<Pages>) {
+        let Some(pages) = pages else { return };
+        if pages.system_change {
+            self.info.announce_change(&self.clock);
+        }
+        if pages.warning {
+            self.info.reread_sib1(self.clock.now());
+        }
+        self.own_pages.individual = pages.individual.or(self.own_pages.individual);
+        self.own_pages.lte |= pages.lte;
+        self.with_calls(|calls, config, context| calls.handle_pages(pages.groups, config, context));
+    }
+}
+
+fn without_pattern(mut cell: Cell) -> Cell {
+    cell.tdd = None;
+    cell
+}

@@ -1,0 +1,292 @@
+//! The radio resource configuration of a connection (TS 36.331 5.3.10, 9.2).
+
+use btrunc_l2::bearer::{Bearer, BearerConfig, RlcMode};
+use btrunc_l2::mac::{ChannelConfig, CommonConfig, DedicatedConfig, HeadroomConfig, Lcid, RachConfig};
+use btrunc_l2::security::{AsKeys, Cipher, Direction, Integrity};
+
+use super::Connection;
+use crate::common::{amount, bearers, uplink};
+use crate::messages::{
+    CqiFormatIndicatorPeriodic, CqiReportModeAperiodic, DrbToAddMod, ExplicitOrDefault, LogicalChannelConfig,
+    MacMainConfig, PhysicalConfigDedicated, RachConfigCommon, RadioResourceConfigDedicated, Sib2,
+    SrbToAddMod, TddAckNackFeedbackMode, TransmissionMode, UeTimersAndConstants,
+};
+use crate::terminal::Event;
+use crate::terminal::camp::Camp;
+
+/// The first `drb-Identity` of a trunking bearer (YD/T 2741 12.5.2).
+const FIRST_TRUNKING_DRB: u8 = 17;
+const LOWEST_PRIORITY: u8 = 16;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Drb {
+    pub(super) identity: u8,
+    pub(super) lcid: Lcid,
+}
+
+/// `UE-TimersAndConstants`, in milliseconds.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Timers {
+    pub(super) t300: u64,
+    pub(super) t301: u64,
+    pub(super) t310: u64,
+    pub(super) t311: u64,
+    pub(super) n310: u64,
+    pub(super) n311: u64,
+}
+
+impl Timers {
+    pub(super) fn from_sib2(sib2: &Sib2) -> Self {
+        let UeTimersAndConstants { t300, t301, t310, n310, t311, n311 } = &sib2.ue_timers_and_constants;
+        Self::new([t300.number(), t301.number(), t310.number(), t311.number(), n310.number(), n311.number()])
+    }
+
+    fn new(numbers: [Option<i32>; 6]) -> Self {
+        let [t300, t301, t310, t311, n310, n311] = numbers.map(|number| amount(number).unwrap_or(0).into());
+        Self { t300, t301, t310, t311, n310, n311 }
+    }
+}
+
+impl Connection {
+    /// Applies a `RadioResourceConfigDedicated`. `None` if it asks for what the terminal cannot do.
+    pub(super) fn apply_radio_config(
+        &mut self,
+        config: &RadioResourceConfigDedicated,
+        camp: &mut Camp,
+    ) -> Option<()> {
+        let mut dedicated = *self.mac.dedicated();
+        if let Some(main) = &config.mac_main_config {
+            apply_mac_main(&mut dedicated, main)?;
+        }
+        if let Some(physical) = &config.physical_config_dedicated {
+            apply_physical(&mut dedicated, physical)?;
+        }
+        // A terminal's own semi-persistent scheduling is optional, and ours has none.
+        let semi_persistent = config.sps_config.as_ref().is_some_and(|sps| {
+            sps.sps_config_dl.as_ref().is_some_and(|down| down.value().is_some())
+                || sps.sps_config_ul.as_ref().is_some_and(|up| up.value().is_some())
+        });
+        (!semi_persistent).then_some(())?;
+        for srb in config.srb_to_add_mod_list.iter().flatten() {
+            self.configure_srb(srb)?;
+        }
+        for identity in config.drb_to_release_list.iter().flatten() {
+            self.release_drbs(|drb| u16::from(drb.identity) == identity.0, camp);
+        }
+        for drb in config.drb_to_add_mod_list.iter().flatten() {
+            self.configure_drb(drb, camp)?;
+        }
+        match config
+            .r9
+            .as_ref()
+            .and_then(|r9| r9.rlf_timers_and_constants.as_ref())
+            .map(|timers| timers.value())
+        {
+            Some(Some(own)) => {
+                let numbers = [
+                    None,
+                    own.t301.number(),
+                    own.t310.number(),
+                    own.t311.number(),
+                    own.n310.number(),
+                    own.n311.number(),
+                ];
+                self.timers = Timers { t300: self.timers.t300, ..Timers::new(numbers) };
+            }
+            Some(None) => self.timers = camp.info.sib2().map_or(self.timers, Timers::from_sib2),
+            None => {}
+        }
+        self.mac.set_dedicated(dedicated);
+        Some(())
+    }
+
+    /// Clears the way for a `fullConfig` (5.3.5.8).
+    pub(super) fn release_radio_config(&mut self, camp: &mut Camp) {
+        self.release_drbs(|_| true, camp);
+        self.measurements = Default::default();
+        self.mac.set_dedicated(DedicatedConfig::default());
+    }
+
+    /// Re-establishes and resumes the suspended bearers that are `chosen`, under the present keys.
+    pub(super) fn resume_bearers(&mut self, chosen: impl Fn(Lcid) -> bool) {
+        let Some(keys) = self.security.keys() else { return };
+        for (lcid, bearer) in self.mac.channels().resume(chosen) {
+            let (cipher, integrity) = protection(lcid, &keys);
+            bearer.reestablish(cipher, integrity);
+        }
+    }
+
+    fn configure_srb(&mut self, srb: &SrbToAddMod) -> Option<()> {
+        let lcid = Lcid::new(srb.srb_identity)?;
+        let default_channel = ChannelConfig::new(if lcid == Lcid::SRB1 { 1 } else { 3 });
+        let default_bearer = BearerConfig::signalling(srb.srb_identity);
+        if self.mac.channels().bearer(lcid).is_none() {
+            // Only SRB1 comes before security.
+            (lcid == Lcid::SRB1 || self.security.is_active()).then_some(())?;
+            self.add_bearer(lcid, default_channel, default_bearer);
+        }
+        if let Some(rlc) = &srb.rlc_config {
+            let RlcMode::Am(am) = rlc.value().map_or(Some(default_bearer.rlc), bearers::rlc_mode)? else {
+                return None;
+            };
+            self.mac.channels().bearer(lcid)?.reconfigure(am);
+        }
+        if let Some(channel) = &srb.logical_channel_config {
+            self.mac.channels().configure(
+                lcid,
+                channel.value().map_or(default_channel, |config| channel_config(config, false)),
+            );
+        }
+        Some(())
+    }
+
+    fn configure_drb(&mut self, drb: &DrbToAddMod, camp: &mut Camp) -> Option<()> {
+        let identity = drb.drb_identity;
+        let channel = drb
+            .logical_channel_config
+            .as_ref()
+            .map(|config| channel_config(config, identity >= FIRST_TRUNKING_DRB));
+        if let Some(&Drb { lcid, .. }) = self.drbs.iter().find(|known| known.identity == identity) {
+            if let Some(RlcMode::Am(am)) = drb.rlc_config.as_ref().and_then(bearers::rlc_mode) {
+                self.mac.channels().bearer(lcid)?.reconfigure(am);
+            }
+            if let Some(channel) = channel {
+                self.mac.channels().configure(lcid, channel);
+            }
+            return Some(());
+        }
+        let (eps_bearer, lcid) = (drb.eps_bearer_identity?, Lcid::new(drb.logical_channel_identity?)?);
+        let config = bearers::data_bearer(identity, drb.pdcp_config.as_ref()?, drb.rlc_config.as_ref()?)?;
+        (self.security.is_active() && self.drbs.iter().all(|known| known.lcid != lcid)).then_some(())?;
+        self.add_bearer(lcid, channel?, config);
+        self.drbs.push(Drb { identity, lcid });
+        camp.events.push(Event::DrbSetup { drb: identity, eps_bearer, lcid });
+        Some(())
+    }
+
+    fn add_bearer(&mut self, lcid: Lcid, channel: ChannelConfig, config: BearerConfig) {
+        let mut bearer = Bearer::new(config, Direction::Uplink);
+        if let Some((cipher, integrity)) = self.security.keys().map(|keys| protection(lcid, &keys)) {
+            bearer.set_cipher(cipher.clone());
+            bearer.set_decipher(cipher);
+            integrity.into_iter().for_each(|integrity| bearer.set_integrity(integrity));
+        }
+        self.mac.channels().add(lcid, channel, bearer);
+    }
+
+    fn release_drbs(&mut self, goes: impl Fn(&Drb) -> bool, camp: &mut Camp) {
+        for drb in self.drbs.extract_if(.., |drb| goes(drb)) {
+            self.mac.channels().remove(drb.lcid);
+            camp.events.push(Event::DrbRelease { drb: drb.identity });
+        }
+    }
+}
+
+fn protection(lcid: Lcid, keys: &AsKeys) -> (Cipher, Option<Integrity>) {
+    if lcid <= Lcid::SRB2 {
+        (keys.rrc_cipher.clone(), Some(keys.rrc_integrity.clone()))
+    } else {
+        (keys.user_cipher.clone(), None)
+    }
+}
+
+/// The serving cell's configuration for the MAC, if its system information is at hand and valid.
+pub(super) fn common_config(camp: &Camp) -> Option<CommonConfig> {
+    let (sib1, sib2) = (camp.info.sib1()?, camp.info.fresh_sib2()?);
+    let mut common = CommonConfig::new(uplink::from_sib2(camp.cell()?, sib2, sib1.p_max));
+    common.rach = rach_config(&sib2.radio_resource_config_common.rach_config_common);
+    common.time_alignment_ms = amount(sib2.time_alignment_timer_common.number());
+    common.reference_power_dbm = sib2.radio_resource_config_common.pdsch_config_common.reference_signal_power;
+    common.uplink.validate().ok().map(|()| common)
+}
+
+pub(super) fn rach_config(config: &RachConfigCommon) -> RachConfig {
+    let number = |number: Option<i32>| number.unwrap_or(0);
+    let (ramping, supervision) = (&config.power_ramping_parameters, &config.ra_supervision_info);
+    let mut rach = RachConfig::default();
+    rach.preambles = number(config.preamble_info.number_of_ra_preambles.number()) as u8;
+    rach.group_a_preambles = rach.preambles;
+    if let Some(groups) = &config.preamble_info.preambles_group_a_config {
+        rach.group_a_preambles = number(groups.size_of_ra_preambles_group_a.number()) as u8;
+        rach.group_a_bytes = number(groups.message_size_group_a.number()) as usize / 8;
+        rach.group_b_offset_db =
+            groups.message_power_offset_group_b.number().map_or(f32::NEG_INFINITY, |db| db as f32);
+    }
+    rach.target_power_dbm = number(ramping.preamble_initial_received_target_power.number()) as f32;
+    rach.ramping_step_db = number(ramping.power_ramping_step.number()) as f32;
+    rach.max_preambles = number(supervision.preamble_trans_max.number()) as u32;
+    rach.response_window_ms = number(supervision.ra_response_window_size.number()) as u32;
+    rach.contention_ms = number(supervision.mac_contention_resolution_timer.number()) as u32;
+    rach.max_msg3_transmissions = config.max_harq_msg3_tx;
+    rach
+}
+
+fn channel_config(config: &LogicalChannelConfig, trunking: bool) -> ChannelConfig {
+    let uplink = config.ul_specific_parameters.as_ref();
+    let mut channel = ChannelConfig::new(uplink.map_or(LOWEST_PRIORITY, |uplink| uplink.priority));
+    channel.bytes_per_ms = uplink.and_then(|uplink| amount(uplink.prioritised_bit_rate.number()));
+    channel.bucket_ms = uplink.and_then(|uplink| amount(uplink.bucket_size_duration.number())).unwrap_or(0);
+    channel.group = uplink.and_then(|uplink| uplink.logical_channel_group);
+    channel.trunking = trunking;
+    channel
+}
+
+/// `drx-Config` is accepted and not used: a terminal that stays awake misses nothing.
+fn apply_mac_main(dedicated: &mut DedicatedConfig, config: &ExplicitOrDefault<MacMainConfig>) -> Option<()> {
+    let Some(config) = config.value() else {
+        let old = std::mem::take(dedicated);
+        (dedicated.uplink, dedicated.max_requests) = (old.uplink, old.max_requests);
+        (dedicated.single_port, dedicated.p_a_db) = (old.single_port, old.p_a_db);
+        return Some(());
+    };
+    if let Some(shared) = &config.ul_sch_config {
+        (!shared.tti_bundling).then_some(())?;
+        if let Some(limit) = shared.max_harq_tx {
+            dedicated.max_transmissions = amount(limit.number())? as u8;
+        }
+        if let Some(timer) = shared.periodic_bsr_timer {
+            dedicated.periodic_bsr_ms = amount(timer.number());
+        }
+        dedicated.retx_bsr_ms = amount(shared.retx_bsr_timer.number())?;
+    }
+    if let Some(headroom) = &config.phr_config {
+        dedicated.headroom = headroom.value().map(|config| HeadroomConfig {
+            periodic_ms: amount(config.periodic_phr_timer.number()),
+            prohibit_ms: amount(config.prohibit_phr_timer.number()).unwrap_or(0),
+            path_loss_change_db: config.dl_pathloss_change.number().map_or(f32::INFINITY, |db| db as f32),
+        });
+    }
+    dedicated.time_alignment_ms = Some(amount(config.time_alignment_timer_dedicated.number()));
+    dedicated.request_spacing =
+        config.r9.as_ref().and_then(|r9| r9.sr_prohibit_timer).unwrap_or(dedicated.request_spacing);
+    Some(())
+}
+
+fn apply_physical(dedicated: &mut DedicatedConfig, config: &PhysicalConfigDedicated) -> Option<()> {
+    let bundles = config.pucch_config_dedicated.as_ref().is_none_or(|pucch| {
+        pucch.ack_nack_repetition.value().is_none()
+            && pucch.tdd_ack_nack_feedback_mode != Some(TddAckNackFeedbackMode::Multiplexing)
+    });
+    let reports = config.cqi_report_config.as_ref().is_none_or(|cqi| {
+        let periodic = cqi.cqi_report_periodic.as_ref().and_then(|periodic| periodic.value());
+        periodic.is_none_or(|periodic| {
+            periodic.cqi_format_indicator_periodic == CqiFormatIndicatorPeriodic::Wideband
+        }) && cqi.cqi_report_mode_aperiodic.is_none_or(|mode| mode == CqiReportModeAperiodic::Rm30)
+    });
+    (bundles && reports).then_some(())?;
+    if let Some(antennas) = &config.antenna_info {
+        dedicated.single_port = match antennas.value().map(|info| info.transmission_mode) {
+            Some(TransmissionMode::Tm1) => true,
+            Some(TransmissionMode::Tm2) | None => false,
+            Some(_) => return None,
+        };
+    }
+    if let Some(pdsch) = &config.pdsch_config_dedicated {
+        dedicated.p_a_db = pdsch.p_a.db();
+    }
+    if let Some(request) = config.scheduling_request_config.as_ref().and_then(|request| request.value()) {
+        dedicated.max_requests = amount(request.dsr_trans_max.number())?;
+    }
+    uplink::apply_dedicated(&mut dedicated.uplink, config);
+    Some(())
+}

@@ -1,0 +1,92 @@
+//! Radio link failure and re-establishment (TS 36.331 5.3.7, 5.3.11).
+
+use btrunc_l2::mac::Lcid;
+use btrunc_l2::security::{Direction, Input};
+
+use super::{Connection, State};
+use crate::messages::{
+    ReestabUeIdentity, ReestablishmentCause, RrcConnectionReestablishment,
+    RrcConnectionReestablishmentRequest, Transaction, UlCcchMessage, UlDcchMessage, VarShortMacInput,
+};
+use crate::terminal::camp::Camp;
+use crate::terminal::{DisconnectCause, Event, LinkFailure};
+
+/// How long the physical layer is given to reach a stronger cell before the present one is tried.
+const CAMPING_MS: u64 = 200;
+/// COUNT, BEARER and DIRECTION of a shortMAC-I are all ones.
+const SHORT_MAC_INPUT: Input = Input { count: u32::MAX, bearer: 0x1F, direction: Direction::Downlink };
+
+impl Connection {
+    /// Suspends the connection and looks for a cell to carry it on. Without security it just ends.
+    pub(super) fn fail_link(&mut self, failure: LinkFailure, camp: &mut Camp) {
+        self.abandon_handover(camp);
+        if !self.security.is_active() {
+            return self.leave(DisconnectCause::Failed(failure), camp);
+        }
+        camp.events.push(Event::LinkFailure(failure));
+        self.stop_mac();
+        self.mac.channels().suspend();
+        let now = camp.clock.now();
+        // After a handover the physical layer may still be seeking the target.
+        let moves =
+            |&pci: &_| failure == LinkFailure::Handover || camp.cell().is_some_and(|cell| cell.pci != pci);
+        let stronger = camp.reselection.strongest(now).filter(moves);
+        stronger.into_iter().for_each(|pci| camp.events.push(Event::CampOn(pci)));
+        let patience = if stronger.is_some() { now + CAMPING_MS } else { now };
+        self.state = State::Searching { failure, until: now + self.timers.t311, patience };
+    }
+
+    /// Sends the request, once the terminal is in a suitable cell and has its system information.
+    pub(super) fn request_reestablishment(&mut self, camp: &mut Camp) {
+        let State::Searching { failure, patience, .. } = self.state else { return };
+        let (Some(sib1), Some(keys)) = (camp.info.sib1(), self.security.keys()) else { return };
+        let (phys_cell_id, c_rnti) = (self.anchor.0.get(), self.anchor.1.0);
+        let cell_identity = sib1.cell_access_related_info.cell_identity;
+        if camp.clock.now() < patience || self.monitor.is_out_of_sync() || !self.start_mac(camp) {
+            return;
+        }
+        let signed = VarShortMacInput { cell_identity, phys_cell_id, c_rnti }.encode().unwrap_or_default();
+        let [_, _, high, low] = keys.rrc_integrity.mac(SHORT_MAC_INPUT, &signed);
+        let request = RrcConnectionReestablishmentRequest {
+            ue_identity: ReestabUeIdentity {
+                c_rnti,
+                phys_cell_id,
+                short_mac_i: u16::from_be_bytes([high, low]),
+            },
+            reestablishment_cause: match failure {
+                LinkFailure::Reconfiguration => ReestablishmentCause::ReconfigurationFailure,
+                LinkFailure::Handover => ReestablishmentCause::HandoverFailure,
+                _ => ReestablishmentCause::OtherFailure,
+            },
+            spare: 0,
+        };
+        self.send_ccch(&UlCcchMessage::RrcConnectionReestablishmentRequest(request), camp);
+        self.state = State::Reestablishing { failure, until: camp.clock.now() + self.timers.t301 };
+    }
+
+    /// Resumes SRB1 under new keys. The other bearers wait for the first reconfiguration.
+    pub(super) fn handle_reestablishment(
+        &mut self,
+        command: &Transaction<RrcConnectionReestablishment>,
+        camp: &mut Camp,
+    ) {
+        let (Some(cell), Some(c_rnti)) = (camp.cell(), self.c_rnti()) else { return };
+        self.security.change_cell(
+            command.message.next_hop_chaining_count,
+            cell.pci,
+            self.earfcn().unwrap_or(0),
+        );
+        self.resume_bearers(|lcid| lcid == Lcid::SRB1);
+        if self.apply_radio_config(&command.message.radio_resource_config_dedicated, camp).is_none() {
+            return self.leave(DisconnectCause::Failed(LinkFailure::Reconfiguration), camp);
+        }
+        (self.state, self.anchor) = (State::Connected, (cell.pci, c_rnti));
+        self.measurements.restart();
+        self.monitor.restart();
+        camp.warnings.enter_cell();
+        camp.info.reread_sib1(camp.clock.now());
+        camp.events.push(Event::Reestablished { c_rnti });
+        let complete = Transaction { id: command.id, message: Default::default() };
+        self.send(&UlDcchMessage::RrcConnectionReestablishmentComplete(complete), camp);
+    }
+}

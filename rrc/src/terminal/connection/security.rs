@@ -1,0 +1,107 @@
+//! The keys of a connection, and how they change with the cell (TS 36.331 5.3.4, 5.3.5.4, 5.3.7.5;
+//! TS 33.401 7.2.8).
+
+use btrunc_l2::security::{Algorithm, AsKeys, Integrity, Kasme, Kenb};
+use btrunc_phy::Pci;
+
+use crate::messages::{IntraLteSecurity, SecurityAlgorithmConfig};
+
+/// The values that `nextHopChainingCount` runs through.
+const CHAINING_COUNTS: u8 = 8;
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Security {
+    /// The latest keys from NAS.
+    root: Option<(Kasme, Kenb)>,
+    active: Option<Active>,
+}
+
+#[derive(Clone, Debug)]
+struct Active {
+    kasme: Kasme,
+    kenb: Kenb,
+    /// The NH of `chaining_count`; at first K_eNB itself.
+    next_hop: Kenb,
+    chaining_count: u8,
+    /// For ciphering and for integrity.
+    algorithms: (Algorithm, Algorithm),
+}
+
+impl Active {
+    fn new((kasme, kenb): &(Kasme, Kenb), algorithms: (Algorithm, Algorithm)) -> Self {
+        Self {
+            kasme: kasme.clone(),
+            next_hop: kenb.clone(),
+            kenb: kenb.clone(),
+            chaining_count: 0,
+            algorithms,
+        }
+    }
+
+    fn keys(&self) -> AsKeys {
+        self.kenb.keys(self.algorithms.0, self.algorithms.1)
+    }
+}
+
+impl Security {
+    pub(super) fn set_root(&mut self, kasme: Kasme, kenb: Kenb) {
+        self.root = Some((kasme, kenb));
+    }
+
+    pub(super) fn is_active(&self) -> bool {
+        self.active.is_some()
+    }
+
+    pub(super) fn keys(&self) -> Option<AsKeys> {
+        self.active.as_ref().map(Active::keys)
+    }
+
+    pub(super) fn deactivate(&mut self) {
+        self.active = None;
+    }
+
+    /// Takes a `SecurityModeCommand` into use, if it `verifies` under the keys that it selects.
+    pub(super) fn activate(
+        &mut self,
+        config: &SecurityAlgorithmConfig,
+        verifies: impl FnOnce(&Integrity) -> bool,
+    ) -> Option<AsKeys> {
+        let active = Active::new(self.root.as_ref().filter(|_| !self.is_active())?, algorithms(config)?);
+        let keys = Some(active.keys()).filter(|keys| verifies(&keys.rrc_integrity))?;
+        self.active = Some(active);
+        Some(keys)
+    }
+
+    /// Derives the keys for the target of a handover.
+    pub(super) fn hand_over(&mut self, config: &IntraLteSecurity, pci: Pci, earfcn: u16) -> Option<()> {
+        let active = self.active.as_mut()?;
+        if let Some(selected) = &config.security_algorithm_config {
+            active.algorithms = algorithms(selected)?;
+        }
+        if config.key_change_indicator {
+            *active = Active::new(self.root.as_ref()?, active.algorithms);
+        } else {
+            self.change_cell(config.next_hop_chaining_count, pci, earfcn);
+        }
+        Some(())
+    }
+
+    /// Derives K_eNB*: from the present key if `chaining_count` is unchanged, else from its NH.
+    pub(super) fn change_cell(&mut self, chaining_count: u8, pci: Pci, earfcn: u16) {
+        let Some(active) = &mut self.active else { return };
+        while active.chaining_count != chaining_count % CHAINING_COUNTS {
+            active.next_hop = active.kasme.next_hop(&active.next_hop);
+            active.kenb = active.next_hop.clone();
+            active.chaining_count = (active.chaining_count + 1) % CHAINING_COUNTS;
+        }
+        active.kenb = active.kenb.star(pci, earfcn);
+    }
+}
+
+/// EIA0 is refused: it is only for emergency calls without a key (TS 33.401 5.1.4.1), and would let
+/// anyone command the terminal.
+fn algorithms(config: &SecurityAlgorithmConfig) -> Option<(Algorithm, Algorithm)> {
+    let integrity = Algorithm::from_identifier(config.integrity_prot_algorithm as u8)
+        .filter(|&found| found != Algorithm::Null)?;
+    Some((Algorithm::from_identifier(config.ciphering_algorithm as u8)?, integrity))
+}
