@@ -1,1 +1,251 @@
-//! The lab cell: a scenario's timeline and traffic to samples.
+//! The lab base station: the cells of a scenario, and what stands in for the network behind them.
+//!
+//! ```
+//! use btrunc_rt::cell::Site;
+//! use btrunc_rt::scenario::Scenario;
+//!
+//! let mut site = Site::new(&Scenario::open("group-call".as_ref())?, 7.68e6)?;
+//! site.step()?;
+//! let ports = site.stations()[0].samples();
+//! assert_eq!((ports.len(), ports[0].len()), (2, 7680));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod station;
+mod traffic;
+
+use std::collections::{BTreeMap, VecDeque};
+use std::fmt::Display;
+use std::sync::Arc;
+
+use btrunc_hw::units::show;
+use btrunc_hw::{Error, Result};
+use btrunc_rrc::Tgid;
+use btrunc_rrc::network::{self, Network};
+pub use station::Station;
+pub(crate) use traffic::Feed;
+
+use crate::scenario::{Action, Scenario};
+
+const SUBCARRIER_SPACING_HZ: f64 = 15e3;
+
+/// Something that happened on the network's side.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Event {
+    /// A step of the scenario was taken.
+    #[non_exhaustive]
+    Step {
+        /// The group that it concerns.
+        tgid: Option<Tgid>,
+        /// What it is, in words.
+        text: String,
+    },
+    /// The news of the cell at this place in the scenario.
+    Cell(usize, network::Event),
+    /// That cell could not do what the scenario asks. Of a call's SDUs, only the first is reported.
+    Refused(usize, String),
+}
+
+/// A group call that a step started.
+struct Call {
+    feed: Feed,
+    cells: Vec<usize>,
+    refused: bool,
+}
+
+/// The cells of a scenario, in step, playing its timeline one subframe at a time.
+pub struct Site {
+    scenario: Arc<Scenario>,
+    stations: Vec<Station>,
+    rate: f64,
+    /// The subframes sent so far.
+    now_ms: u64,
+    /// For each group, unstarted.
+    feeds: Vec<Feed>,
+    calls: BTreeMap<usize, Call>,
+    /// The SDUs that entered the cells in the latest subframe, by group.
+    sent: Vec<(usize, Vec<u8>)>,
+    events: VecDeque<Event>,
+}
+
+impl Site {
+    /// Cells that make `rate` samples a second: a multiple of 1.92 Msps that holds their bandwidth.
+    pub fn new(scenario: &Scenario, rate: f64) -> Result<Self> {
+        let bandwidth = scenario.cells()[0].config.cell.bandwidth;
+        let sizes = (1..=16).map(|multiple| 128 * multiple).filter(|&size| size > bandwidth.subcarriers());
+        let rate_of = |size: usize| size as f64 * SUBCARRIER_SPACING_HZ;
+        let Some(fft_size) = sizes.clone().find(|&size| (rate_of(size) - rate).abs() < 1.0) else {
+            let (least, asked) =
+                (show(sizes.map(rate_of).next().unwrap_or_default(), "sps"), show(rate, "sps"));
+            return Err(Error::Usage(format!(
+                "a {} MHz cell cannot be sent at {asked}: use a multiple of 1.92 Msps, from {least} to 30.72 Msps",
+                bandwidth.mhz()
+            )));
+        };
+        let stations = scenario.cells().iter().map(|plan| Station::new(&plan.config, fft_size));
+        let feeds =
+            scenario.groups().iter().enumerate().map(|(number, group)| Feed::new(&group.traffic, number));
+        Ok(Self {
+            scenario: scenario.clone().into(),
+            stations: stations.collect::<Result<_, _>>().map_err(|error| Error::Usage(error.to_string()))?,
+            rate: rate_of(fft_size),
+            now_ms: 0,
+            feeds: feeds.collect::<Result<_>>()?,
+            calls: BTreeMap::new(),
+            sent: Vec::new(),
+            events: VecDeque::new(),
+        })
+    }
+
+    /// The customary sample rate for the cells of `scenario`.
+    pub fn default_rate(scenario: &Scenario) -> f64 {
+        scenario.cells()[0].config.cell.bandwidth.fft_size() as f64 * SUBCARRIER_SPACING_HZ
+    }
+
+    /// Samples a second.
+    pub fn rate(&self) -> f64 {
+        self.rate
+    }
+
+    /// The subframes sent so far.
+    pub fn now_ms(&self) -> u64 {
+        self.now_ms
+    }
+
+    /// Whether the scenario has run its length.
+    pub fn is_done(&self) -> bool {
+        self.scenario.duration_ms.is_some_and(|duration_ms| self.now_ms >= duration_ms)
+    }
+
+    /// The cells, in the scenario's order.
+    pub fn stations(&self) -> &[Station] {
+        &self.stations
+    }
+
+    /// Takes the steps that are due, and makes every cell's next subframe. Events that were not
+    /// collected are dropped.
+    pub fn step(&mut self) -> Result<()> {
+        self.events.clear();
+        let scenario = self.scenario.clone();
+        for action in scenario.actions_at(self.now_ms) {
+            let tgid = action.group().map(|group| scenario.groups()[group].tgid());
+            self.events.push_back(Event::Step { tgid, text: action.describe(&scenario) });
+            self.act(action);
+        }
+        self.send_traffic();
+        for (cell, station) in self.stations.iter_mut().enumerate() {
+            let fault =
+                |error| Error::Device(format!("the cell scheduled a subframe that cannot be sent: {error}"));
+            station.transmit(self.now_ms).map_err(fault)?;
+            self.events.extend(
+                std::iter::from_fn(|| station.network.poll_event()).map(|event| Event::Cell(cell, event)),
+            );
+        }
+        self.now_ms += 1;
+        Ok(())
+    }
+
+    /// The next event of the latest subframe.
+    pub fn poll_event(&mut self) -> Option<Event> {
+        self.events.pop_front()
+    }
+
+    pub(crate) fn scenario(&self) -> &Arc<Scenario> {
+        &self.scenario
+    }
+
+    pub(crate) fn sent(&self) -> &[(usize, Vec<u8>)] {
+        &self.sent
+    }
+
+    fn act(&mut self, action: &Action) {
+        let scenario = self.scenario.clone();
+        let call = |group: usize| &scenario.groups()[group].call;
+        match *action {
+            Action::Call { group, ref cells, for_ms } => self.start_call(group, cells, for_ms),
+            Action::Release { group } => self.release_call(group),
+            Action::Nas { group, ref bytes } => {
+                self.in_call(group, |network| network.send_nas(call(group).tgid, bytes));
+            }
+            Action::ShortMessage { group, ref bytes } => {
+                self.everywhere(|network| {
+                    network.send_short_message(call(group).tgid, call(group).priority, bytes)
+                });
+            }
+            Action::Reconfigure { cell, ref config } => {
+                self.command(cell, |network| network.reconfigure((**config).clone()));
+            }
+            Action::Warn(ref request) => self.everywhere(|network| network.warnings().start(request)),
+            Action::Cancel { message_id } => {
+                self.stations
+                    .iter_mut()
+                    .for_each(|station| _ = station.network.warnings().cancel(message_id));
+            }
+            Action::Page { terminal, priority } => self.page(terminal, priority),
+            _ => {}
+        }
+    }
+
+    fn start_call(&mut self, group: usize, cells: &[usize], for_ms: Option<u64>) {
+        let call = self.scenario.groups()[group].call.clone();
+        let mut cells = cells.to_vec();
+        cells.retain(|&cell| self.command(cell, |network| network.start_call(call.clone())).is_some());
+        if !cells.is_empty() {
+            self.calls.insert(
+                group,
+                Call { feed: self.feeds[group].start(self.now_ms, for_ms), cells, refused: false },
+            );
+        }
+    }
+
+    fn release_call(&mut self, group: usize) {
+        let tgid = self.scenario.groups()[group].tgid();
+        self.in_call(group, |network| network.release_call(tgid, None));
+        self.calls.remove(&group);
+    }
+
+    fn page(&mut self, terminal: usize, priority: Option<u8>) {
+        if let Some(s_tmsi) = self.scenario.terminals()[terminal].subscriber.s_tmsi {
+            self.everywhere(|network| network.page_terminal(s_tmsi, priority));
+        }
+    }
+
+    fn send_traffic(&mut self) {
+        self.sent.clear();
+        for (&group, call) in &mut self.calls {
+            for sdu in call.feed.poll(self.now_ms) {
+                for &cell in &call.cells {
+                    let outcome =
+                        self.stations[cell].network.send_sdu(self.scenario.groups()[group].tgid(), 0, &sdu);
+                    if let Some(error) = outcome.err().filter(|_| !std::mem::replace(&mut call.refused, true))
+                    {
+                        self.events.push_back(Event::Refused(cell, error.to_string()));
+                    }
+                }
+                self.sent.push((group, sdu));
+            }
+        }
+    }
+
+    /// Gives one cell a command, and reports a refusal.
+    fn command<T, E: Display>(
+        &mut self,
+        cell: usize,
+        command: impl FnOnce(&mut Network) -> Result<T, E>,
+    ) -> Option<T> {
+        command(&mut self.stations[cell].network)
+            .map_err(|error| self.events.push_back(Event::Refused(cell, error.to_string())))
+            .ok()
+    }
+
+    fn everywhere<E: Display>(&mut self, command: impl Fn(&mut Network) -> Result<(), E>) {
+        (0..self.stations.len()).for_each(|cell| _ = self.command(cell, &command));
+    }
+
+    /// Gives a command to the cells that carry a group's call.
+    fn in_call(&mut self, group: usize, command: impl Fn(&mut Network) -> Result<(), network::Error>) {
+        let cells = self.calls.get(&group).map(|call| call.cells.clone()).unwrap_or_default();
+        cells.into_iter().for_each(|cell| _ = self.command(cell, &command));
+    }
+}

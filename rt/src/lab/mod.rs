@@ -1,1 +1,191 @@
-//! Cells and terminals joined by simulated air, under virtual time.
+//! A scenario's cells and terminals over simulated air, sample by sample, on the caller's thread.
+//!
+//! ```
+//! use btrunc_rt::lab::Lab;
+//!
+//! let scenario = "
+//!     version = 1
+//!     cell.bandwidth_mhz = 1.4
+//!     group = { id = 46001234567 }
+//!     step = { at_ms = 200, call = 46001234567, for_ms = 100 }
+//! ".parse()?;
+//! let report = Lab::new(&scenario, |_, _| {})?.run()?;
+//! assert_eq!((report.receptions[0].heard, report.receptions[0].lost), (5, 0));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod air;
+mod handset;
+mod ledger;
+
+use std::collections::{BTreeSet, VecDeque};
+use std::time::Duration;
+
+pub use air::Air;
+use btrunc_hw::Result;
+use btrunc_rrc::terminal::{self, EndCause};
+use btrunc_rrc::{Tgid, network};
+pub use ledger::{Origin, Reception};
+
+use self::handset::Handset;
+use self::ledger::Ledger;
+use crate::cell::{self, Site};
+use crate::receiver::{self, EventKind, Summary};
+use crate::scenario::{Action, Scenario};
+
+/// Something that happened in the lab.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Event {
+    /// On the network's side, at the start of the latest subframe.
+    Site(cell::Event),
+    /// At the terminal with this place in the scenario. Its time is on the lab's clock.
+    Terminal(usize, receiver::Event),
+    /// A terminal got its first SDU of a call.
+    Entered(Reception),
+}
+
+/// How a scenario went.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Report {
+    /// The time on the air.
+    pub duration_ms: u64,
+    /// What each terminal heard of each call, in order of the first SDU.
+    pub receptions: Vec<Reception>,
+    /// SDUs that were delivered damaged, twice or out of order.
+    pub wrong_sdus: u64,
+    /// Each terminal's summary, and the time that its receiver took.
+    pub terminals: Vec<(Summary, Duration)>,
+    /// Each cell's counts.
+    pub cells: Vec<network::Counters>,
+}
+
+/// A scenario being played.
+pub struct Lab {
+    site: Site,
+    handsets: Vec<Handset>,
+    ledger: Ledger,
+    /// The calls that each terminal lost to a more urgent one.
+    preempted: Vec<(usize, Tgid)>,
+    /// The terminals that have read a trunking SIB.
+    camped: BTreeSet<usize>,
+    events: VecDeque<Event>,
+}
+
+impl Lab {
+    /// A lab at the start of `scenario`. `configure` may change each terminal's receiver.
+    pub fn new(scenario: &Scenario, mut configure: impl FnMut(usize, &mut receiver::Config)) -> Result<Self> {
+        let site = Site::new(scenario, Site::default_rate(scenario))?;
+        let handsets = scenario.terminals().iter().enumerate().map(|(terminal, plan)| {
+            let mut config = receiver::Config::new(plan.config.clone());
+            configure(terminal, &mut config);
+            Handset::new(&site, terminal, &config)
+        });
+        Ok(Self {
+            handsets: handsets.collect::<Result<_>>()?,
+            site,
+            ledger: Ledger::default(),
+            preempted: Vec::new(),
+            camped: BTreeSet::new(),
+            events: VecDeque::new(),
+        })
+    }
+
+    /// The network's side, with the clock.
+    pub fn site(&self) -> &Site {
+        &self.site
+    }
+
+    /// Plays the next subframe. Events that were not collected are dropped.
+    pub fn step(&mut self) -> Result<()> {
+        self.events.clear();
+        let (scenario, now_ms) = (self.site.scenario().clone(), self.site.now_ms());
+        scenario.actions_at(now_ms).for_each(|action| self.act(&scenario, action));
+        self.site.step()?;
+        for (group, sdu) in self.site.sent() {
+            self.ledger.send(now_ms as f64, Origin::Group(scenario.groups()[*group].tgid()), sdu);
+        }
+        self.events.extend(std::iter::from_fn(|| self.site.poll_event()).map(Event::Site));
+        for terminal in 0..self.handsets.len() {
+            self.handsets[terminal]
+                .listen(&self.site)
+                .into_iter()
+                .for_each(|event| self.handle(terminal, event));
+        }
+        Ok(())
+    }
+
+    /// The next event of the latest subframe, or after [`Self::finish`] of the end.
+    pub fn poll_event(&mut self) -> Option<Event> {
+        self.events.pop_front()
+    }
+
+    /// Switches the terminals off.
+    pub fn finish(&mut self) -> Report {
+        for terminal in 0..self.handsets.len() {
+            self.handsets[terminal].finish().into_iter().for_each(|event| self.handle(terminal, event));
+        }
+        Report {
+            duration_ms: self.site.now_ms(),
+            receptions: self.ledger.receptions.clone(),
+            wrong_sdus: self.ledger.wrong,
+            terminals: self.handsets.iter().map(|handset| (handset.summary(), handset.work)).collect(),
+            cells: self.site.stations().iter().map(|station| station.network().counters()).collect(),
+        }
+    }
+
+    /// Plays a scenario to its end, without its events.
+    pub fn run(mut self) -> Result<Report> {
+        while !self.site.is_done() {
+            self.step()?;
+        }
+        Ok(self.finish())
+    }
+
+    /// The terminals' part in a step.
+    fn act(&mut self, scenario: &Scenario, action: &Action) {
+        let now_ms = self.site.now_ms() as f64;
+        let tgid = |group: usize| scenario.groups()[group].tgid();
+        match *action {
+            Action::Call { group, .. } => self.ledger.request(now_ms, Origin::Group(tgid(group)), false),
+            Action::Join { terminal, group } => {
+                self.handsets[terminal].join(tgid(group));
+                self.ledger.ready(now_ms, terminal, Some(Origin::Group(tgid(group))));
+            }
+            _ => {}
+        }
+    }
+
+    fn handle(&mut self, terminal: usize, event: receiver::Event) {
+        // News comes at the end of its subframe, or later from samples that a search held back.
+        let now_ms = (event.time * 1e3 + 1.0).max(self.site.now_ms() as f64 - 1.0);
+        let known = self.ledger.receptions.len();
+        if let EventKind::Terminal(news) = &event.kind {
+            self.account(now_ms, terminal, news);
+        }
+        self.events.push_back(Event::Terminal(terminal, event));
+        self.events.extend(self.ledger.receptions.get(known).cloned().map(Event::Entered));
+    }
+
+    fn account(&mut self, now_ms: f64, terminal: usize, news: &terminal::Event) {
+        match *news {
+            terminal::Event::Trunking(_) if self.camped.insert(terminal) => {
+                self.ledger.ready(now_ms, terminal, None)
+            }
+            terminal::Event::Sdu { ref data, .. } => self.ledger.hear(now_ms, terminal, data),
+            terminal::Event::CallEnd { tgid, cause, .. } => {
+                let goes_on = matches!(cause, EndCause::Preempted | EndCause::Left);
+                self.ledger.leave(terminal, Origin::Group(tgid), !goes_on);
+                if cause == EndCause::Preempted {
+                    self.preempted.push((terminal, tgid));
+                } else {
+                    for (_, waiting) in self.preempted.extract_if(.., |(who, _)| *who == terminal) {
+                        self.ledger.ready(now_ms, terminal, Some(Origin::Group(waiting)));
+                    }
+                }
+            }
+            _ => {}
+        }
+    }
+}

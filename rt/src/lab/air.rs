@@ -1,0 +1,85 @@
+//! What lies between the cells and one terminal, as the scenario changes it.
+
+use btrunc_phy::C32;
+use btrunc_phy::sim::{Channel, LinkId};
+
+use crate::cell::{Site, Station};
+use crate::scenario::{Action, Scenario};
+
+/// A gain that changes evenly in dB.
+#[derive(Clone, Copy, Debug)]
+struct Ramp {
+    from_db: f64,
+    to_db: f64,
+    start_ms: u64,
+    over_ms: u64,
+}
+
+impl Ramp {
+    fn at(self, now_ms: u64) -> f64 {
+        let progress = ((now_ms - self.start_ms + 1) as f64 / self.over_ms.max(1) as f64).min(1.0);
+        self.from_db + progress * (self.to_db - self.from_db)
+    }
+}
+
+/// The downlink to one terminal of a scenario: its channel, its moves and its outages.
+pub struct Air {
+    terminal: usize,
+    channel: Channel,
+    /// For each cell.
+    links: Vec<(LinkId, Ramp)>,
+    outage_until_ms: u64,
+}
+
+impl Air {
+    /// The air from the cells of `site` to `antennas` at the place of the scenario's `terminal`.
+    pub fn new(site: &Site, terminal: usize, antennas: usize) -> Self {
+        let scenario = site.scenario();
+        let plan = &scenario.terminals()[terminal].channel;
+        let mut channel = Channel::new(site.rate(), antennas, seed(scenario, terminal));
+        channel.set_snr_db(plan.snr_db);
+        let links = scenario.cells().iter().map(|cell| {
+            let mut link = plan.link.clone();
+            link.ports = cell.config.cell.ports.count();
+            (
+                channel.add_link(&link),
+                Ramp { from_db: cell.gain_db, to_db: cell.gain_db, start_ms: 0, over_ms: 0 },
+            )
+        });
+        Self { terminal, links: links.collect(), channel, outage_until_ms: 0 }
+    }
+
+    /// What arrives of the site's latest subframe, a vector for each antenna. Call it after every step.
+    pub fn carry(&mut self, site: &Site) -> &[Vec<C32>] {
+        let now_ms = site.now_ms().saturating_sub(1);
+        site.scenario().actions_at(now_ms).for_each(|action| self.act(now_ms, action));
+        for (cell, ports) in site.stations().iter().map(Station::samples).enumerate() {
+            self.channel.set_gain_db(self.links[cell].0, self.gain_db(cell, now_ms));
+            self.channel.send(self.links[cell].0, ports);
+        }
+        self.channel.receive()
+    }
+
+    /// The gain between a cell and the terminal, in either direction.
+    pub(super) fn gain_db(&self, cell: usize, now_ms: u64) -> f64 {
+        if now_ms < self.outage_until_ms { f64::NEG_INFINITY } else { self.links[cell].1.at(now_ms) }
+    }
+
+    fn act(&mut self, now_ms: u64, action: &Action) {
+        match *action {
+            Action::Move { terminal, cell, gain_db, over_ms } if terminal == self.terminal => {
+                let ramp = &mut self.links[cell].1;
+                *ramp = Ramp { from_db: ramp.at(now_ms), to_db: gain_db, start_ms: now_ms, over_ms };
+            }
+            Action::Outage { terminal, for_ms } if terminal == self.terminal => {
+                self.outage_until_ms = self.outage_until_ms.max(now_ms + for_ms);
+            }
+            _ => {}
+        }
+    }
+}
+
+/// A seed for each receiver that no other has, under any seed of the scenario that a user would type.
+pub(super) fn seed(scenario: &Scenario, receiver: usize) -> u64 {
+    scenario.seed ^ (receiver as u64).reverse_bits()
+}
