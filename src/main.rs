@@ -1,17 +1,22 @@
 //! The `btrunc` command.
 
+mod devices;
 mod failure;
+mod history;
 mod listen;
+mod manual;
 mod output;
 mod radio;
+mod report;
 mod rx;
 mod scan;
 mod signals;
+mod tui;
 
 use std::process::ExitCode;
 
 use btrunc_phy::isa::Isa;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 /// A software radio for B-TrunC group calls (TD-LTE, YD/T 2741) and LTE public warnings
 #[derive(Parser, Debug)]
@@ -37,6 +42,12 @@ enum Command {
     Rx(rx::Args),
     /// List every cell in a recording or on the air, with its MIB
     Scan(scan::Args),
+    /// List the radios attached, and check that this host is fit for real time
+    Devices(devices::Args),
+    /// Print a shell's completion script
+    Completions(manual::CompletionArgs),
+    /// Print the manual page, or write one for every command
+    Man(manual::ManArgs),
 }
 
 fn run(command: Command) -> anyhow::Result<()> {
@@ -44,6 +55,9 @@ fn run(command: Command) -> anyhow::Result<()> {
     match command {
         Command::Rx(args) => rx::run(&args),
         Command::Scan(args) => scan::run(&args),
+        Command::Devices(args) => devices::run(&args),
+        Command::Completions(args) => manual::completions(&args, Cli::command()),
+        Command::Man(args) => manual::man(&args, Cli::command()),
     }
 }
 

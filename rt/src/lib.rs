@@ -8,3 +8,5 @@ pub mod receiver;
 pub mod scenario;
 pub mod terminal;
 mod threads;
+
+pub use threads::check_real_time;

@@ -52,6 +52,14 @@ impl Placement {
     }
 }
 
+/// Whether this process may schedule a radio's threads in real time; tried on a thread of its own.
+pub fn check_real_time() -> std::io::Result<()> {
+    /// No lower than any priority that is used.
+    const PRIORITY: i32 = 60;
+    let tried = thread::Builder::new().spawn(|| set_priority(PRIORITY))?.join();
+    tried.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
 #[cfg(target_os = "linux")]
 fn set_priority(priority: i32) -> std::io::Result<()> {
     // SAFETY: `sched_param` is plain data for which zero is valid, and the call only reads it.

@@ -6,6 +6,7 @@ pub(crate) mod text;
 
 use std::io::{self, Write};
 use std::ops::ControlFlow;
+use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use btrunc_hw::{Outputs, StreamInfo};
@@ -13,8 +14,11 @@ use btrunc_rrc::warning::Profile;
 use btrunc_rt::receiver::{Config, Event, Summary};
 use clap::Args;
 
+use crate::report::Report;
+use crate::tui::Dashboard;
 use json::Json;
 use notices::Notices;
+pub(crate) use notices::losses;
 use text::Log;
 
 /// Something that takes events.
@@ -50,6 +54,12 @@ pub(crate) struct OutputArgs {
     /// Whose meanings the identifiers of public warnings have: cmas or eu-alert
     #[arg(long, value_name = "PROFILE", default_value = "cmas")]
     alert_profile: Profile,
+    /// Show a live dashboard in place of the log
+    #[arg(long, conflicts_with = "json")]
+    pub(crate) tui: bool,
+    /// Write a self-contained page with the cell, its signal, calls, warnings and latency
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
     /// Overwrite files that exist; an input never is
     #[arg(long)]
     force: bool,
@@ -64,13 +74,23 @@ impl OutputArgs {
     /// Standard output, and every file asked for.
     pub(crate) fn open(&self, info: &StreamInfo, outputs: &Outputs) -> Result<Sinks> {
         let mut sinks = self.open_files(info, outputs)?;
-        sinks.print(self.json, self.detail(), info);
+        if !self.tui {
+            sinks.print(self.json, self.detail(), info);
+        }
         Ok(sinks)
     }
 
-    /// The files alone, for a command that prints in a way of its own.
-    pub(crate) fn open_files(&self, _info: &StreamInfo, _outputs: &Outputs) -> Result<Sinks> {
-        Ok(Sinks::default())
+    /// The files and the dashboard alone, for a command that prints in a way of its own.
+    pub(crate) fn open_files(&self, info: &StreamInfo, outputs: &Outputs) -> Result<Sinks> {
+        let mut sinks = Sinks::default();
+        if let Some(path) = &self.report {
+            sinks.add(Report::create(path, info, self.detail(), outputs)?);
+        }
+        // Last, since it waits for the user at the end.
+        if self.tui {
+            sinks.add(Dashboard::new(info, self.detail())?);
+        }
+        Ok(sinks)
     }
 
     /// Which events are printed, and how.
@@ -85,6 +105,13 @@ pub(crate) struct Detail {
     sdus: bool,
     status: bool,
     pub(crate) alert_profile: Profile,
+}
+
+impl Detail {
+    /// Without the lines that come many times a second.
+    pub(crate) fn news_only(self) -> Self {
+        Self { sdus: false, status: false, ..self }
+    }
 }
 
 /// All sinks of a run. One that fails, as on a full disk, does not take the others with it.

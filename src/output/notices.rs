@@ -78,7 +78,7 @@ impl Sink for Notices {
 }
 
 /// Each thing that went wrong, with its count and its cause.
-fn losses(status: &Status) -> impl Iterator<Item = String> {
+pub(crate) fn losses(status: &Status) -> impl Iterator<Item = String> {
     let counters = &status.counters;
     let own = [
         (counters.overrun_samples, "samples dropped because the pipeline was behind"),

@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use anyhow::Result;
 use btrunc_phy::sync::{FoundCell, Quality};
-use btrunc_phy::{CyclicPrefix, Duplex, PhichDuration, PhichResource};
+use btrunc_phy::{Cell, CyclicPrefix, Duplex, PhichDuration, PhichResource};
 use btrunc_rrc::Tgid;
 use btrunc_rrc::terminal::{self, CellAccess, TrunkingInfo};
 use btrunc_rt::receiver::{Event, EventKind, Status, Summary};
@@ -102,9 +102,7 @@ fn of_terminal(event: &terminal::Event, detail: Detail) -> Option<String> {
     Some(match event {
         E::Sib1(access) => sib1(access),
         E::SystemInformation { sibs, .. } => {
-            let name =
-                |&sib: &u8| if sib == TRUNKING_SIB { "trunking SIB".to_owned() } else { format!("SIB{sib}") };
-            format!("system information: {}", sibs.iter().map(name).collect::<Vec<_>>().join(", "))
+            format!("system information: {}", sib_names(sibs))
         }
         E::Trunking(info) => trunking(info),
         E::CallStart { tgid, g_rnti, priority, emergency, short_message, .. } => format!(
@@ -142,10 +140,23 @@ fn of_terminal(event: &terminal::Event, detail: Detail) -> Option<String> {
     })
 }
 
+pub(crate) fn sib_names(sibs: &[u8]) -> String {
+    let name = |&sib: &u8| if sib == TRUNKING_SIB { "trunking SIB".to_owned() } else { format!("SIB{sib}") };
+    sibs.iter().map(name).collect::<Vec<_>>().join(", ")
+}
+
 fn cell(found: &FoundCell) -> String {
-    let cell = &found.cell;
     format!(
-        "cell {}: {}, {} MHz, {}, {} prefix, PHICH {}{}\ncarrier {:+.0} Hz, {}",
+        "{}\ncarrier {:+.0} Hz, {}",
+        cell_parameters(&found.cell),
+        found.carrier_error_hz,
+        quality(found.quality)
+    )
+}
+
+pub(crate) fn cell_parameters(cell: &Cell) -> String {
+    format!(
+        "cell {}: {}, {} MHz, {}, {} prefix, PHICH {}{}",
         cell.pci,
         if cell.duplex == Duplex::Tdd { "TDD" } else { "FDD" },
         cell.bandwidth.mhz(),
@@ -153,12 +164,10 @@ fn cell(found: &FoundCell) -> String {
         if cell.cp == CyclicPrefix::Normal { "normal" } else { "extended" },
         phich_resource(cell.phich.resource),
         if cell.phich.duration == PhichDuration::Normal { "" } else { " extended" },
-        found.carrier_error_hz,
-        quality(found.quality),
     )
 }
 
-fn sib1(access: &CellAccess) -> String {
+pub(crate) fn sib1(access: &CellAccess) -> String {
     let plmns = access.plmns.iter().map(ToString::to_string).collect::<Vec<_>>().join(" ");
     let mut text =
         format!("SIB1: PLMN {plmns}, TAC {}, cell {}, band {}", access.tac, access.cell_id, access.band);
@@ -178,14 +187,14 @@ fn trunking(info: &TrunkingInfo) -> String {
     )
 }
 
-fn quality(quality: Quality) -> String {
+pub(crate) fn quality(quality: Quality) -> String {
     format!(
         "SNR {:.1} dB, RSRP {:.1} dBFS, RSRQ {:.1} dB",
         quality.snr_db, quality.rsrp_dbfs, quality.rsrq_db
     )
 }
 
-fn status(status: &Status) -> String {
+pub(crate) fn status(status: &Status) -> String {
     let (counters, latency) = (&status.counters, status.latency);
     let mut text = [
         (counters.subframes, "subframe"),

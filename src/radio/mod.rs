@@ -11,7 +11,8 @@ use btrunc_hw::{
     open_file, open_radio, record,
 };
 use clap::Args;
-use signal_hook::consts::TERM_SIGNALS;
+
+use crate::signals::stop_on_signal;
 
 /// The lowest rate that holds a 20 MHz cell on both kinds of radio, and srsRAN's base rate over ZeroMQ.
 pub(crate) const DEFAULT_RATE: f64 = 23.04e6;
@@ -120,10 +121,7 @@ impl RadioArgs {
         config.gain = self.gain;
         config.antenna = self.antenna.clone();
         config.clock = self.clock.clone();
-        for &signal in TERM_SIGNALS {
-            // This fails only for signals that cannot be caught, and these can.
-            let _ = signal_hook::flag::register(signal, config.stop.clone());
-        }
+        stop_on_signal(&config.stop);
         config
     }
 }

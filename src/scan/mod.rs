@@ -1,5 +1,7 @@
 //! `btrunc scan`: every cell in a recording or on the air.
 
+mod sweep;
+
 use std::sync::Arc;
 
 use btrunc_hw::Outputs;
@@ -18,7 +20,8 @@ const DWELL_S: f64 = 0.5;
 #[command(after_help = "\
 Examples:
   btrunc scan capture.cu8 --rate 1.92M
-  btrunc scan --radio driver=uhd --freq 1457M")]
+  btrunc scan --radio driver=uhd --freq 1457M
+  btrunc scan --radio driver=lime --band 45")]
 pub(crate) struct Args {
     /// Print JSON Lines
     #[arg(long)]
@@ -26,6 +29,9 @@ pub(crate) struct Args {
     /// Overwrite files that exist
     #[arg(long)]
     force: bool,
+    /// Sweep a radio over a band, such as 45, or over a range, such as 1785M-1805M
+    #[arg(long, value_name = "N", requires = "radio", conflicts_with_all = ["file", "freq", "earfcn", "offset", "record"])]
+    band: Option<sweep::Span>,
     #[command(flatten)]
     input: InputArgs,
     #[command(flatten)]
@@ -33,6 +39,10 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
+    if let Some(span) = &args.band {
+        let config = args.search.config(terminal::Config::default(), true);
+        return sweep::run(span, args.input.radio.config(sweep::RATE), config, args.json);
+    }
     let mut source = args.input.open(&Outputs::new(args.force))?;
     let info = source.info().clone();
     let config = args.search.config(terminal::Config::default(), info.live);

@@ -1,0 +1,199 @@
+//! `--report`: a run as one self-contained page, with no script and nothing to fetch.
+
+mod grid;
+mod page;
+mod plot;
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::fs::File;
+use std::io::{Seek, Write};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use btrunc_hw::{Outputs, StreamInfo};
+use btrunc_phy::C32;
+use btrunc_rrc::{terminal, warning};
+use btrunc_rt::receiver::{Config, Event, EventKind, Summary};
+
+use crate::history::{History, Interval};
+use crate::output::{Detail, Sink};
+
+/// How often the page is rewritten during a run, so that a kill leaves a recent one.
+const REWRITE: Duration = Duration::from_secs(5);
+/// The most points in a chart over time.
+const TREND_POINTS: usize = 600;
+/// The most system information messages kept: SIB1, and as many as it can schedule.
+const MESSAGES: usize = 33;
+
+pub(crate) struct Report {
+    file: File,
+    path: PathBuf,
+    /// When the page is next written; never for a pipe, which takes only the last.
+    due: Option<Instant>,
+    run: Run,
+}
+
+/// What the page shows.
+struct Run {
+    info: StreamInfo,
+    history: History,
+    trend: Trend,
+    grid: grid::Busiest,
+    /// The largest that was seen.
+    constellation: Vec<C32>,
+    /// The latest of each system information message, by the SIBs in it.
+    messages: BTreeMap<Vec<u8>, Vec<u8>>,
+    finished: bool,
+}
+
+impl Report {
+    pub(crate) fn create(path: &Path, info: &StreamInfo, detail: Detail, outputs: &Outputs) -> Result<Self> {
+        let file = outputs.create(path)?;
+        let due = file.metadata().is_ok_and(|metadata| metadata.is_file()).then(Instant::now);
+        let (trend, grid, constellation, messages) = Default::default();
+        let history = History::new(detail);
+        let run = Run { info: info.clone(), history, trend, grid, constellation, messages, finished: false };
+        Ok(Self { file, path: path.into(), due, run })
+    }
+
+    fn write(&mut self) -> Result<()> {
+        let page = page::Page(&self.run).to_string();
+        let mut write = || {
+            let Some(due) = &mut self.due else { return self.file.write_all(page.as_bytes()) };
+            *due = Instant::now() + REWRITE;
+            self.file.rewind()?;
+            self.file.write_all(page.as_bytes())?;
+            self.file.set_len(page.len() as u64)
+        };
+        write().with_context(|| format!("cannot write {}", self.path.display()))
+    }
+}
+
+impl Sink for Report {
+    fn configure(&self, config: &mut Config) {
+        (config.blocks, config.snapshots) = (true, true);
+    }
+
+    fn handle(&mut self, event: &Event) -> Result<()> {
+        self.run.handle(event);
+        if matches!(event.kind, EventKind::Status(_)) && self.due.is_some_and(|due| Instant::now() >= due) {
+            self.write()?;
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self, summary: &Summary) -> Result<()> {
+        self.run.history.finish(summary);
+        self.run.trend.extend(self.run.history.intervals.back());
+        self.run.finished = true;
+        self.write()
+    }
+}
+
+impl Run {
+    fn handle(&mut self, event: &Event) {
+        if matches!(&event.kind, EventKind::Cell(new) if self.history.cell.is_some_and(|old| old.cell.pci != new.cell.pci))
+        {
+            self.messages.clear();
+        }
+        self.history.handle(event);
+        match &event.kind {
+            EventKind::Status(_) => self.trend.extend(self.history.intervals.back()),
+            EventKind::Snapshot(snapshot) if snapshot.constellation.len() >= self.constellation.len() => {
+                self.constellation.clone_from(&snapshot.constellation);
+            }
+            EventKind::Block(block) => self.grid.handle(event, block, &self.history),
+            EventKind::Terminal(terminal::Event::Sib1(access)) => {
+                drop(self.messages.insert(vec![1], access.bytes.clone()))
+            }
+            EventKind::Terminal(terminal::Event::SystemInformation { sibs, bytes, .. })
+                if self.messages.len() < MESSAGES || self.messages.contains_key(sibs) =>
+            {
+                self.messages.insert(sibs.clone(), bytes.clone());
+            }
+            _ => {}
+        }
+    }
+}
+
+/// The whole run in at most [`TREND_POINTS`] intervals, which grow longer as it does.
+#[derive(Default)]
+struct Trend {
+    intervals: Vec<Interval>,
+    /// Each interval is to take in two to the power of this many.
+    halvings: u32,
+    /// How many the last has taken in.
+    merged: u64,
+}
+
+impl Trend {
+    fn extend(&mut self, interval: Option<&Interval>) {
+        let Some(&interval) = interval else { return };
+        match self.intervals.last_mut() {
+            Some(last) if self.merged < 1 << self.halvings => {
+                (*last, self.merged) = (merge(*last, interval), self.merged + 1)
+            }
+            _ => {
+                if self.intervals.len() == TREND_POINTS {
+                    self.intervals =
+                        self.intervals.chunks_exact(2).map(|pair| merge(pair[0], pair[1])).collect();
+                    self.halvings += 1;
+                }
+                self.intervals.push(interval);
+                self.merged = 1;
+            }
+        }
+    }
+}
+
+/// The lower SNR is kept, since the fades are what one looks for.
+fn merge(first: Interval, second: Interval) -> Interval {
+    Interval {
+        end: second.end,
+        snr_db: first.snr_db.into_iter().chain(second.snr_db).reduce(f32::min),
+        blocks: first.blocks + second.blocks,
+        failures: first.failures + second.failures,
+    }
+}
+
+/// Shows a string as text, in an element or an attribute, whatever is in it.
+struct Text<'a>(&'a str);
+
+impl fmt::Display for Text<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.chars().try_for_each(|character| match character {
+            '<' | '>' | '&' | '"' | '\'' => write!(f, "&#{};", u32::from(character)),
+            _ if character != '\n' && warning::is_control(character) => {
+                write!(f, "{}", character.escape_unicode())
+            }
+            _ => write!(f, "{character}"),
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_run_keeps_its_totals_and_its_worst_fade_in_few_points() {
+        let mut trend = Trend::default();
+        for step in 0..100_000 {
+            let snr_db = Some(if step == 777 { -3.0 } else { 20.0 });
+            trend.extend(Some(&Interval { end: f64::from(step), snr_db, blocks: 2, failures: 1 }));
+        }
+        assert!((TREND_POINTS / 2..=TREND_POINTS).contains(&trend.intervals.len()));
+        let whole = trend.intervals.into_iter().reduce(merge);
+        assert_eq!(
+            whole,
+            Some(Interval { end: 99_999.0, snr_db: Some(-3.0), blocks: 200_000, failures: 100_000 })
+        );
+    }
+
+    #[test]
+    fn markup_and_controls_become_text() {
+        assert_eq!(Text("<b a='\u{202e}'>&地震").to_string(), "&#60;b a=&#39;\\u{202e}&#39;&#62;&#38;地震");
+    }
+}
