@@ -135,7 +135,13 @@ impl Bearer {
 
     /// Protects the SDUs pushed from now on, and verifies those polled from now on. SRBs only.
     pub fn set_integrity(&mut self, integrity: Integrity) {
-        self.pdcp.integrity = Some(integrity);
+        (self.pdcp.integrity, self.pdcp.unverified) = (Some(integrity), false);
+    }
+
+    /// Protects the SDUs pushed from now on, and verifies none yet: the terminal's messages bear no
+    /// MAC-I until it has read the `SecurityModeCommand`.
+    pub fn protect_with(&mut self, integrity: Integrity) {
+        (self.pdcp.integrity, self.pdcp.unverified) = (Some(integrity), true);
     }
 
     /// Ciphers the SDUs pushed from now on.
@@ -250,7 +256,7 @@ impl Bearer {
         }
         self.pdcp.reestablish();
         (self.pdcp.cipher, self.pdcp.decipher, self.pdcp.integrity) = (cipher.clone(), cipher, integrity);
-        (self.submitted, self.forged) = (0, false);
+        (self.submitted, self.forged, self.pdcp.unverified) = (0, false, false);
         // The old entity's window and queue together may hold more than the new queue: the excess is lost.
         if self.pdcp.lossless && self.config.status_report {
             let _ = self.submit_pdu(self.pdcp.status_report(), None);

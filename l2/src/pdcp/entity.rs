@@ -49,6 +49,8 @@ pub(crate) struct Entity {
     /// Whether this is a data bearer on RLC AM, whose numbers outlive a re-establishment.
     pub(crate) lossless: bool,
     pub(crate) integrity: Option<Integrity>,
+    /// Whether `integrity` is applied only to what is sent.
+    pub(crate) unverified: bool,
     pub(crate) cipher: Cipher,
     pub(crate) decipher: Cipher,
     /// The COUNT of the next SDU to send.
@@ -69,6 +71,7 @@ impl Entity {
             sends,
             lossless: acknowledged && sn_length != SnLength::Five,
             integrity: None,
+            unverified: false,
             cipher: Cipher::NULL,
             decipher: Cipher::NULL,
             next_sent: 0,
@@ -117,7 +120,9 @@ impl Entity {
         let sdu = pdu[header..pdu.len() - self.sn_length.trailer_bytes()].to_vec();
         if self.sn_length == SnLength::Five {
             self.last_message = Some((count, pdu));
-            if self.integrity.as_ref().is_some_and(|integrity| !self.verify_last(integrity)) {
+            if !self.unverified
+                && self.integrity.as_ref().is_some_and(|integrity| !self.verify_last(integrity))
+            {
                 return Received::Forged;
             }
         }

@@ -3,22 +3,20 @@
 use btrunc_phy::Rnti;
 use btrunc_phy::downlink::{Aggregation, Assignment, Candidate, Dci, Grant};
 
+use super::multiplex::{block_bytes, fill_from};
 use super::sps::{Request, SpsAssignment, SpsConfig};
 use super::subframe::{Subframe, Urgency};
-use super::transport::{Mapping, Transport};
-use super::{Counters, Load, REACTION_TIME, SUBHEADER_BYTES};
+use super::transport::{MAX_QPSK_MCS, MIN_BLOCK_BYTES, Mapping, Transport};
+use super::{Counters, Load, REACTION_TIME};
 use crate::bearer::{GroupBearer, GroupSender, Refused};
 use crate::mac::{DownlinkControl, Lcid, Multiplexer};
 
-const MAX_QPSK_MCS: u8 = 9;
 /// Intervals without traffic after which an assignment by DCI is released.
 const SILENT_INTERVALS: u64 = 8;
 /// How often its release is sent, since nobody acknowledges it.
 const SPS_RELEASES: u8 = 3;
 /// The longest that the TCCH gives way to the call's semi-persistent blocks.
 const CONTROL_PATIENCE: u64 = 20;
-/// Less than this is not worth a DCI.
-const MIN_BLOCK_BYTES: usize = 7;
 
 /// How a group call is sent.
 #[derive(Clone, Debug, PartialEq)]
@@ -329,14 +327,7 @@ impl Group {
         } else {
             self.config.mcs
         };
-        let mapping = self.config.mapping();
-        let fit = |taken| subframe.region.fit(mapping, mapping.free(subframe.bandwidth(), taken), mcs, bytes);
-        let (polite, insistent) = (subframe.taken(), subframe.taken_against(self.urgency()));
-        let transport = match fit(polite) {
-            whole @ Some(Transport { grant, .. }) if grant.bytes >= bytes => whole,
-            part if insistent == polite => part,
-            _ => fit(insistent),
-        };
+        let transport = subframe.fit(self.config.mapping(), self.urgency(), mcs, bytes);
         let Some(Transport { grant, mcs }) =
             transport.filter(|found| found.grant.bytes >= bytes.min(MIN_BLOCK_BYTES))
         else {
@@ -366,17 +357,8 @@ impl Group {
         let mut multiplexer = Multiplexer::<DownlinkControl>::new(bytes);
         let traffic = self.traffic.iter_mut().filter(|_| traffic).map(|(lcid, sender)| (*lcid, sender));
         for (lcid, sender) in control.then_some((Lcid::TCCH, &mut self.control)).into_iter().chain(traffic) {
-            let mut pdu = Vec::new();
-            while sender.pull(now, multiplexer.room(), &mut pdu) > 0 && multiplexer.push_sdu(lcid, &pdu) {
-                pdu.clear();
-            }
+            fill_from(&mut multiplexer, lcid, |room, pdu| sender.pull(now, room, pdu));
         }
         multiplexer.finish()
     }
-}
-
-/// The transport block that holds RLC PDUs of these sizes; the last subheader has no length field.
-pub(super) fn block_bytes(pdus: impl Iterator<Item = usize>) -> usize {
-    let with_subheaders: usize = pdus.filter(|&bytes| bytes > 0).map(|bytes| bytes + SUBHEADER_BYTES).sum();
-    with_subheaders.saturating_sub(SUBHEADER_BYTES - 1)
 }

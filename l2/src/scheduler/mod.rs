@@ -1,5 +1,5 @@
 //! The cell's MAC scheduler (TS 36.321 5, YD/T 2741 9): it gives out control channel elements and
-//! blocks, first to system information and paging, then by call priority.
+//! blocks, first to system information, paging and signalling, then by call priority, and last to data.
 //!
 //! Time is a count of subframes that never runs backwards and equals `10 * SFN + subframe` modulo 10240.
 //!
@@ -27,33 +27,36 @@
 mod broadcast;
 mod capacity;
 mod group;
+mod multiplex;
 mod period;
-mod pucch;
 mod sps;
 mod subframe;
 mod transport;
+mod unicast;
 
 use std::collections::BTreeMap;
 
 use btrunc_phy::downlink::{Aggregation, Schedule};
-use btrunc_phy::{Cell, Rnti};
+use btrunc_phy::{Cell, Rnti, uplink};
 
 pub use broadcast::{Broadcast, CommonFormat, common_places};
 pub use capacity::{Budget, Load, Overload, Resources, Usage};
 use group::Want;
 pub use group::{Group, GroupConfig};
 pub use period::Period;
-pub use pucch::pucch_edge_blocks;
 pub use sps::{SpsAssignment, SpsConfig};
-use subframe::Subframe;
+use subframe::{Subframe, Urgency};
 use transport::Region;
+pub use unicast::{
+    CONTENDED_PREAMBLES, Channel, GROUP_A_BITS, GROUP_A_PREAMBLES, Indication, RESPONSE_WINDOW, Service,
+    Terminal, pucch_edge_blocks,
+};
+use unicast::{Rivalry, Unicast};
 
 /// Subframes after which a terminal has acted on what it received.
 pub const REACTION_TIME: u64 = 4;
 /// How often HARQ sends a block, in either direction.
 pub const MAX_TRANSMISSIONS: u8 = 4;
-/// The longest MAC subheader.
-const SUBHEADER_BYTES: usize = 3;
 
 /// The subframes of SIB1.
 pub fn sib1_period() -> Period {
@@ -66,6 +69,8 @@ pub fn sib1_period() -> Period {
 pub struct Settings {
     /// The physical parameters, with the TDD pattern if it is TDD.
     pub cell: Cell,
+    /// The uplink. It seats a connected terminal for each PUCCH resource below `n1PUCCH-AN`.
+    pub uplink: uplink::Config,
     /// A fixed CFI. Without one it follows the load.
     pub cfi: Option<u8>,
     /// The trunking paging occasions, which semi-persistent assignments avoid.
@@ -77,7 +82,7 @@ pub struct Settings {
 impl Settings {
     /// A cell that pages in subframe 1 of even frames.
     pub fn new(cell: Cell) -> Self {
-        Self { cell, cfi: None, paging: Period::new(20, 1), p_t: None }
+        Self { cell, uplink: uplink::Config::new(cell), cfi: None, paging: Period::new(20, 1), p_t: None }
     }
 
     /// Whether the semi-persistent assignment of `config`, if it has one, finds room in an empty cell.
@@ -114,6 +119,41 @@ pub struct Counters {
     pub waits_for_blocks: u64,
     /// Pages and system information that were due and did not fit.
     pub broadcasts_missed: u64,
+    /// Preambles heard.
+    pub preambles: u64,
+    /// New transport blocks for single terminals.
+    pub unicast_blocks: u64,
+    /// Their HARQ retransmissions.
+    pub unicast_retransmissions: u64,
+    /// Transport blocks decoded in the uplink.
+    pub uplink_blocks: u64,
+    /// HARQ retransmissions asked for in the uplink.
+    pub uplink_retransmissions: u64,
+    /// Blocks that HARQ gave up, in either direction.
+    pub harq_failures: u64,
+    /// CQI reports received.
+    pub cqi_reports: u64,
+    /// Trunking buffer status reports received.
+    pub trunking_bsrs: u64,
+    /// Timing advance commands sent.
+    pub timing_advances: u64,
+}
+
+/// The claim of a group or a terminal on the PDSCH of one subframe.
+#[derive(Clone, Copy, Debug)]
+struct Turn {
+    urgency: Urgency,
+    last_served: u64,
+    rnti: Rnti,
+    /// `None` for a terminal.
+    want: Option<Want>,
+    cces: usize,
+}
+
+impl Turn {
+    fn is_occasion(&self) -> bool {
+        matches!(self.want, Some(Want::Occasion { .. }))
+    }
 }
 
 /// The scheduler of one cell.
@@ -121,13 +161,19 @@ pub struct Counters {
 pub struct Scheduler {
     settings: Settings,
     groups: BTreeMap<Rnti, Group>,
+    unicast: Unicast,
     counters: Counters,
 }
 
 impl Scheduler {
     /// A scheduler with nothing to send.
     pub fn new(settings: Settings) -> Self {
-        Self { settings, groups: BTreeMap::new(), counters: Counters::default() }
+        Self {
+            unicast: Unicast::new(settings.uplink),
+            settings,
+            groups: BTreeMap::new(),
+            counters: Counters::default(),
+        }
     }
 
     /// The settings in force.
@@ -137,6 +183,7 @@ impl Scheduler {
 
     /// Changes the settings. Semi-persistent assignments stay where they are.
     pub fn set_settings(&mut self, settings: Settings) {
+        self.unicast.reconfigure(settings.uplink);
         self.settings = settings;
     }
 
@@ -147,8 +194,7 @@ impl Scheduler {
 
     /// Whether a group or a terminal has `rnti`.
     pub fn uses(&self, rnti: Rnti) -> bool {
-        self.groups.contains_key(&rnti)
-            || self.groups.values().any(|group| group.config.sps.is_some_and(|sps| sps.rnti == rnti))
+        names_group(&self.groups, rnti) || self.unicast.terminals.contains_key(&rnti)
     }
 
     /// Adds a group, in place of any with the same G-RNTI. An assignment for `tgsps-Setup` is placed at once.
@@ -176,41 +222,121 @@ impl Scheduler {
     /// Forgets a group, with whatever it still has queued.
     pub fn remove_group(&mut self, g_rnti: Rnti) {
         self.groups.remove(&g_rnti);
+        self.unicast.forget_group(g_rnti);
     }
 
-    /// Fills `schedule` for subframe `now`: the `broadcasts` in order, then the calls. Call it for every
-    /// subframe, those of the uplink included.
+    /// The terminal with this C-RNTI or Temporary C-RNTI.
+    pub fn terminal(&self, rnti: Rnti) -> Option<&Terminal> {
+        self.unicast.terminals.get(&rnti)
+    }
+
+    /// The same, to change.
+    pub fn terminal_mut(&mut self, rnti: Rnti) -> Option<&mut Terminal> {
+        self.unicast.terminals.get_mut(&rnti)
+    }
+
+    /// Gives a terminal in random access its PUCCH resources, and keeps it until it is removed. `None` if
+    /// every seat is taken.
+    pub fn admit(&mut self, rnti: Rnti) -> Option<&mut Terminal> {
+        self.unicast.admit(rnti)
+    }
+
+    /// Admits a terminal that is to come by handover. Gives its C-RNTI, and a preamble if one is free.
+    pub fn expect_handover(&mut self, now: u64) -> Option<(Rnti, Option<u8>)> {
+        self.unicast.expect_handover(now, |rnti| !names_group(&self.groups, rnti))
+    }
+
+    /// Forgets a terminal, and hands back what was known of it.
+    pub fn remove_terminal(&mut self, rnti: Rnti) -> Option<Terminal> {
+        self.unicast.terminals.remove(&rnti)
+    }
+
+    /// Says what to look for in uplink subframe `at`. It is settled once subframe `at - 4` is scheduled.
+    pub fn expect_uplink(&self, at: u64, expected: &mut uplink::Expected) {
+        self.unicast.expect(at, expected);
+    }
+
+    /// Takes what came in uplink subframe `at`; `now` is the next subframe to be scheduled. If that is past
+    /// the PHICH of `at`, a block that failed is sent again a round later.
+    pub fn handle_uplink(&mut self, now: u64, at: u64, received: &uplink::Received) {
+        self.unicast.receive(now, at, received, &mut self.counters);
+    }
+
+    /// The next thing that RRC should know. Poll until there is none after [`Self::handle_uplink`].
+    pub fn poll_indication(&mut self) -> Option<Indication> {
+        self.unicast.indications.pop_front()
+    }
+
+    /// Fills `schedule` for subframe `now`: the `broadcasts` in order, random access responses, uplink
+    /// grants, and then calls and terminals by urgency. Call it for every subframe, those of the uplink included.
     pub fn schedule(&mut self, now: u64, broadcasts: &mut [Broadcast], schedule: &mut Schedule) {
         let (cell, number) = (self.settings.cell, (now % 10) as u8);
         self.groups.values_mut().for_each(|group| group.handle_time(now));
+        self.unicast.handle_time(now, &mut self.counters);
         self.place_assignments(now);
 
-        let mut turns: Vec<_> =
-            self.groups.values().filter_map(|group| Some((group, group.want(now)?))).collect();
-        turns.retain(|_| cell.carries_pdsch(number));
-        turns.sort_by_key(|(group, want)| {
-            (group.urgency(), !matches!(want, Want::Occasion { .. }), group.last_served)
-        });
-        let occasions = turns.iter().filter(|(_, want)| matches!(want, Want::Occasion { .. }));
-        let reserved =
-            occasions.filter_map(|(group, _)| Some((group.urgency(), group.assignment?.blocks))).collect();
+        let mut phichs = Vec::new();
+        let grants = self.unicast.answer(now, &mut phichs, &mut self.counters);
+        let turns = if cell.carries_pdsch(number) { self.turns(now) } else { Vec::new() };
         let cces = broadcasts.len() * Aggregation::Four.cces()
-            + turns.iter().map(|(group, want)| group.cces(*want)).sum::<usize>();
-        let turns: Vec<_> = turns.into_iter().map(|(group, want)| (group.config.g_rnti, want)).collect();
-
+            + self.unicast.uplink_cces(now, &grants)
+            + turns.iter().map(|turn| turn.cces).sum::<usize>();
+        let occasions = turns.iter().filter(|turn| turn.is_occasion());
+        let reserved = occasions
+            .filter_map(|turn| Some((turn.urgency, self.groups.get(&turn.rnti)?.assignment?.blocks)));
         let region = Region::new(cell, number, self.settings.cfi, with_headroom(cces));
-        let mut subframe = Subframe::new(now, region, reserved, schedule);
+        let mut subframe = Subframe::new(now, region, reserved.collect(), schedule);
+        subframe.schedule.phich.append(&mut phichs);
+
         let beside_compact = broadcasts.iter().any(|broadcast| broadcast.format == CommonFormat::Dci1C);
         for broadcast in broadcasts {
             broadcast.send(&mut subframe, beside_compact);
             self.counters.broadcasts_missed += u64::from(!broadcast.sent && !broadcast.can_wait);
         }
-        for (g_rnti, want) in turns {
-            if let Some(group) = self.groups.get_mut(&g_rnti) {
-                group.serve(want, &mut subframe, self.settings.p_t, &mut self.counters);
+        if subframe.carries_pdsch() {
+            self.unicast.respond(&mut subframe, |rnti| !names_group(&self.groups, rnti));
+        }
+        self.unicast.grant(&grants, &mut subframe, &mut self.counters);
+        for Turn { rnti, want, .. } in turns {
+            match want.zip(self.groups.get_mut(&rnti)) {
+                Some((want, group)) => {
+                    group.serve(want, &mut subframe, self.settings.p_t, &mut self.counters)
+                }
+                None => self.unicast.serve_downlink(rnti, &mut subframe, &mut self.counters),
             }
         }
+        self.unicast.count_assignments(&grants, &mut subframe);
         self.count(&subframe);
+    }
+
+    /// Who is served in the PDSCH of subframe `now`, in order. A terminal that has named a call never gets
+    /// a block in the same subframe as that call (YD/T 2741 9.7.3).
+    fn turns(&mut self, now: u64) -> Vec<Turn> {
+        let of_group = |(&rnti, group): (&Rnti, &Group)| {
+            let want = group.want(now)?;
+            Some(Turn {
+                urgency: group.urgency(),
+                last_served: group.last_served,
+                rnti,
+                want: Some(want),
+                cces: group.cces(want),
+            })
+        };
+        let mut turns: Vec<_> = self.groups.iter().filter_map(of_group).collect();
+        let rivalry = |named: &[Rnti]| {
+            let rivals = named.iter().filter_map(|&g_rnti| turns.iter().find(|turn| turn.rnti == g_rnti));
+            rivals
+                .map(|turn| if turn.is_occasion() { Rivalry::Fixed } else { Rivalry::Dynamic })
+                .max()
+                .unwrap_or(Rivalry::None)
+        };
+        for (urgency, last_served, rnti) in self.unicast.downlink_turns(now, rivalry) {
+            let named = self.terminal(rnti).map_or(&[][..], Terminal::groups);
+            turns.retain(|turn| turn.want.is_none() || !named.contains(&turn.rnti));
+            turns.push(Turn { urgency, last_served, rnti, want: None, cces: self.unicast.cces(rnti) });
+        }
+        turns.sort_by_key(|turn| (turn.urgency, !turn.is_occasion(), turn.last_served));
+        turns
     }
 
     fn assignments(&self) -> Vec<SpsAssignment> {
@@ -237,6 +363,12 @@ impl Scheduler {
         self.counters.cces +=
             subframe.schedule.pdcch.iter().map(|pdcch| pdcch.candidate.level.cces() as u64).sum::<u64>();
     }
+}
+
+/// Whether `rnti` is a G-RNTI or an SPS G-RNTI.
+fn names_group(groups: &BTreeMap<Rnti, Group>, rnti: Rnti) -> bool {
+    groups.contains_key(&rnti)
+        || groups.values().any(|group| group.config.sps.is_some_and(|sps| sps.rnti == rnti))
 }
 
 /// The control channel elements to provide so that DCIs of `cces` in all find places in their search spaces.

@@ -3,7 +3,7 @@
 use btrunc_phy::downlink::{Aggregation, Candidate, Dci, Grant, Pdcch, Schedule, SearchSpace};
 use btrunc_phy::{Bandwidth, Rnti, Tti};
 
-use super::transport::{Region, Taken};
+use super::transport::{Mapping, Region, Taken, Transport};
 
 /// How urgent a use of the air is: the lower the more. 1 to 255 are call priorities.
 pub(super) type Urgency = u16;
@@ -83,6 +83,18 @@ impl<'a> Subframe<'a> {
         held.fold(self.used, |taken, (_, blocks)| taken.with(*blocks))
     }
 
+    /// Blocks for `bytes`, or for as much as there is room for. Where the free ones are too few, those that
+    /// less urgent calls have reserved are taken too.
+    pub(super) fn fit(&self, mapping: Mapping, urgency: Urgency, mcs: u8, bytes: usize) -> Option<Transport> {
+        let fit = |taken| self.region.fit(mapping, mapping.free(self.bandwidth(), taken), mcs, bytes);
+        let (polite, insistent) = (self.taken(), self.taken_against(urgency));
+        match fit(polite) {
+            whole @ Some(Transport { grant, .. }) if grant.bytes >= bytes => whole,
+            part if insistent == polite => part,
+            _ => fit(insistent),
+        }
+    }
+
     pub(super) fn is_unused(&self, blocks: Taken) -> bool {
         !self.used.overlaps(blocks)
     }
@@ -91,9 +103,5 @@ impl<'a> Subframe<'a> {
     pub(super) fn add_pdsch(&mut self, rnti: Rnti, grant: Grant, p_a: f32, data: &[u8]) {
         self.used = self.used.with(Taken::of(grant.allocation, self.bandwidth()));
         self.schedule.add_pdsch(rnti, grant, p_a)[..data.len()].copy_from_slice(data);
-    }
-
-    pub(super) fn has_block_for(&self, rnti: Rnti) -> bool {
-        self.schedule.pdsch().any(|pdsch| pdsch.rnti == rnti)
     }
 }

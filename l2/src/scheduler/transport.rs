@@ -12,6 +12,9 @@ use btrunc_phy::{Bandwidth, Cell};
 /// A terminal may skip a block above 0.93 (TS 36.213 7.1.7); this leaves room for code block CRCs.
 pub(super) const MAX_CODE_RATE: f32 = 0.92;
 pub(super) const CRC_BITS: usize = 24;
+pub(super) const MAX_QPSK_MCS: u8 = 9;
+/// A piece of a queue that is smaller than this is not worth a DCI.
+pub(super) const MIN_BLOCK_BYTES: usize = 7;
 /// The table of sizes was laid out for this many resource elements in a pair of blocks.
 const NOMINAL_ELEMENTS: f32 = 120.0;
 /// How many more bits a resource element may carry than its MCS promises, before the MCS is lowered.

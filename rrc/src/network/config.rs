@@ -46,6 +46,8 @@ pub struct Config {
     pub reselection: Reselection,
     /// What applies to connected terminals.
     pub connections: Connections,
+    /// Whether to report dedicated messages as [`Event::Message`](super::Event::Message).
+    pub trace: bool,
 }
 
 /// Paging, for trunking (YD/T 2741 13.2) and for LTE.
@@ -96,7 +98,7 @@ pub struct Reselection {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Connections {
-    /// How many may be connected at once, 0 to 64; more are rejected. Default 16.
+    /// How many may be connected at once, 0 to 64; more are rejected. Default 16, or 6 in a cell of six blocks.
     pub max_terminals: usize,
     /// `trunkingBsrInd`. Default true.
     pub trunking_bsr: bool,
@@ -117,6 +119,7 @@ pub struct Connections {
 impl Config {
     /// A test network on `cell`, with a trunking paging cycle of 20 ms.
     pub fn new(cell: Cell) -> Self {
+        let narrow = cell.bandwidth == Bandwidth::Mhz1_4;
         Self {
             cell,
             first_tti: Tti::default(),
@@ -131,6 +134,7 @@ impl Config {
             p_b: (cell.ports.count() > 1).into(),
             reference_power_dbm: 15,
             cfi: None,
+            trace: false,
             paging: Paging {
                 cycle_frames: 2,
                 frame: 0,
@@ -147,9 +151,9 @@ impl Config {
                 neighbours: Vec::new(),
             },
             connections: Connections {
-                max_terminals: 16,
+                max_terminals: if narrow { 6 } else { 16 },
                 trunking_bsr: true,
-                prach_config_index: if cell.bandwidth == Bandwidth::Mhz1_4 { 0 } else { 3 },
+                prach_config_index: if narrow { 0 } else { 3 },
                 srs_subframe_config: None,
                 ciphering: 2,
                 integrity: 2,

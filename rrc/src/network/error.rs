@@ -55,9 +55,12 @@ pub enum Error {
     /// The terminal did not set `isTrunkingUser`.
     #[error("terminal {0} is not a trunking user")]
     NotTrunking(Rnti),
-    /// The terminal is in the midst of a handover or a release.
-    #[error("terminal {0} is leaving the cell")]
-    Leaving(Rnti),
+    /// Security has been started already.
+    #[error("terminal {0} is secured already")]
+    Secured(Rnti),
+    /// The terminal is in the midst of a set-up, a handover, a re-establishment or a release.
+    #[error("terminal {0} is arriving or leaving: wait for the event that says so")]
+    Busy(Rnti),
     /// The cell has run out of something.
     #[error("the cell has no room for another {0}")]
     Full(&'static str),

@@ -99,6 +99,8 @@ pub enum Event {
         c_rnti: Rnti,
         /// `drb-Identity`.
         drb: u8,
+        /// The call whose floor that bearer holds.
+        tgid: Option<Tgid>,
         /// The PDCP SDU.
         data: Vec<u8>,
     },
@@ -136,6 +138,16 @@ pub enum Event {
         /// Its identifier until now.
         previous: Rnti,
     },
+    /// What a ciphered bearer carries, in the clear, under [`Config::trace`](super::Config::trace).
+    #[non_exhaustive]
+    Message {
+        /// The terminal.
+        c_rnti: Rnti,
+        /// `dl-dcch`, `ul-dcch` or `dl-dtch`.
+        channel: &'static str,
+        /// The message or packet.
+        bytes: Vec<u8>,
+    },
     /// The cell has forgotten a terminal.
     #[non_exhaustive]
     Disconnected {
@@ -156,6 +168,8 @@ pub enum DisconnectCause {
     HandedOver,
     /// It fell silent, or a procedure failed, and it did not re-establish the connection.
     LinkFailure,
+    /// It refused `SecurityModeCommand`: the two have different keys.
+    SecurityFailure,
 }
 
 /// The events that wait to be collected.

@@ -67,13 +67,14 @@ impl Network {
         self.release_call(tgid, None)
     }
 
-    /// Releases a call once what it has queued is sent. `nas` goes in `GroupCallRelease`.
+    /// Releases a call once what it has queued is sent, and with it the floor. `nas` goes in `GroupCallRelease`.
     pub fn release_call(&mut self, tgid: Tgid, nas: Option<&[u8]>) -> Result<(), Error> {
         nas.map_or(Ok(()), check_nas)?;
         let release = GroupCallRelease { dedicated_info_nas: nas.map(<[u8]>::to_vec), ..Default::default() };
         let (now, release) = (self.now, TcchMessage::GroupCallRelease(release).encode()?);
         let call = self.calls.iter_mut().find(|call| call.tgid() == tgid && call.is_up());
         call.ok_or(Error::NoCall(tgid))?.release(now, release);
+        self.revoke_floor(tgid);
         Ok(())
     }
 

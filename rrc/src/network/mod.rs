@@ -26,25 +26,32 @@
 
 mod call;
 mod config;
+mod connection;
+mod dedicated;
 mod error;
 mod event;
 mod group_call;
 mod groups;
+mod mobility;
 mod paging;
 mod plan;
 mod setup;
 mod sibs;
+mod signalling;
 mod system;
+mod terminals;
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use btrunc_l2::scheduler::{self, Scheduler};
 pub use btrunc_l2::scheduler::{CommonFormat, Load, Overload, Usage};
-use btrunc_phy::Tti;
 use btrunc_phy::downlink::Schedule;
+use btrunc_phy::{Rnti, Tti};
 
 pub use call::{Bearers, Call, PagingChannel, Scheduling};
 pub use config::{Config, Connections, Paging, Reselection, SiSchedule};
+use connection::Connection;
+pub use connection::DEFAULT_DRB;
 pub use error::{ConfigError, Error};
 use error::{ensure, within};
 use event::Events;
@@ -99,6 +106,7 @@ pub struct Network {
     sequence_numbers: HashMap<Tgid, u8>,
     next_g_rnti: u16,
     terminal_pages: Vec<TerminalPage>,
+    connections: BTreeMap<Rnti, Connection>,
     events: Events,
     counters: Counters,
 }
@@ -116,6 +124,7 @@ impl Network {
             sequence_numbers: HashMap::new(),
             next_g_rnti: Self::first_g_rnti(&setup.config),
             terminal_pages: Vec::new(),
+            connections: BTreeMap::new(),
             events: Events::default(),
             counters: Counters::default(),
             setup,
@@ -177,6 +186,8 @@ impl Network {
             self.system.handle_change();
             self.events.push(Event::SystemInformationChanged { value_tag: self.system.value_tag });
         }
+        self.expire_connections();
+        self.welcome_arrivals();
         self.advance_calls();
 
         let mut broadcasts = Vec::from_iter(self.system.sib1(now, &self.setup));
@@ -231,9 +242,10 @@ impl Network {
     }
 
     fn advance_calls(&mut self) {
+        let limited_calls = self.limited_calls();
         let Self { now, setup, scheduler, calls, events, counters, .. } = self;
         calls.retain_mut(|call| {
-            let limited = false;
+            let limited = limited_calls.contains(&call.g_rnti());
             let Some(group) = scheduler.group_mut(call.g_rnti()) else { return false };
             let before = call.discarded;
             let goes_on = call.handle_time(*now, &setup.config.cell, limited, group, events);

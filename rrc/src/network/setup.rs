@@ -64,7 +64,7 @@ impl Setup {
 
         let paging = &config.paging;
         let mut settings = scheduler::Settings::new(config.cell);
-        (settings.cfi, settings.p_t) = (config.cfi, config.p_t);
+        (settings.cfi, settings.p_t, settings.uplink) = (config.cfi, config.p_t, sibs.uplink);
         settings.paging = Period::new(
             10 * u32::from(paging.cycle_frames),
             u64::from(10 * paging.frame) + u64::from(paging.subframe),

@@ -1,6 +1,6 @@
 //! A cell's configuration as system information blocks (TS 36.331 6.3.1, YD/T 2741 12.5.3).
 
-use btrunc_l2::scheduler::pucch_edge_blocks;
+use btrunc_l2::scheduler::{self, pucch_edge_blocks};
 use btrunc_phy::uplink::{self, PRACH_BLOCKS};
 use btrunc_phy::{Bandwidth, CyclicPrefix, Ports};
 
@@ -138,14 +138,19 @@ fn sib2(config: &Config) -> Result<Sib2, ConfigError> {
     Ok(sib2)
 }
 
-/// Preambles 52 and up are kept for handovers. Group A's Msg3 has room for a G-RNTI (YD/T 2741 9.7.2).
+/// Random access as the scheduler runs it.
 fn random_access() -> RachConfigCommon {
     RachConfigCommon {
         preamble_info: PreambleInfo {
-            number_of_ra_preambles: NumberOfRaPreambles::N52,
+            number_of_ra_preambles: NumberOfRaPreambles::from_number(scheduler::CONTENDED_PREAMBLES.into())
+                .unwrap_or_default(),
             preambles_group_a_config: Some(PreamblesGroupAConfig {
-                size_of_ra_preambles_group_a: SizeOfRaPreamblesGroupA::N40,
-                message_size_group_a: MessageSizeGroupA::B144,
+                size_of_ra_preambles_group_a: SizeOfRaPreamblesGroupA::from_number(
+                    scheduler::GROUP_A_PREAMBLES.into(),
+                )
+                .unwrap_or_default(),
+                message_size_group_a: MessageSizeGroupA::from_number(scheduler::GROUP_A_BITS.into())
+                    .unwrap_or_default(),
                 message_power_offset_group_b: MessagePowerOffsetGroupB::DB5,
             }),
         },
@@ -155,10 +160,11 @@ fn random_access() -> RachConfigCommon {
         },
         ra_supervision_info: RaSupervisionInfo {
             preamble_trans_max: PreambleTransMax::N10,
-            ra_response_window_size: RaResponseWindowSize::Sf10,
+            ra_response_window_size: RaResponseWindowSize::from_number(scheduler::RESPONSE_WINDOW.into())
+                .unwrap_or_default(),
             mac_contention_resolution_timer: ContentionResolutionTimer::Sf64,
         },
-        max_harq_msg3_tx: btrunc_l2::scheduler::MAX_TRANSMISSIONS,
+        max_harq_msg3_tx: scheduler::MAX_TRANSMISSIONS,
     }
 }
 
@@ -189,9 +195,10 @@ fn add_uplink_channels(config: &Config, sib2: &mut Sib2) -> Result<(), ConfigErr
     // Neighbours whose identities differ get different reference signals and preambles.
     common.pusch_config_common.ul_reference_signals_pusch.cyclic_shift = (cell.pci.get() / 30 % 8) as u8;
     common.prach_config.root_sequence_index = cell.pci.get() * 16 % ROOT_SEQUENCES;
-    // Six blocks cannot spare one for periodic reports.
-    common.pucch_config_common.n_rb_cqi = (!narrow).into();
-    common.pucch_config_common.n1_pucch_an = if narrow { 6 } else { 12 };
+    // Six blocks cannot spare a whole one for periodic reports, which share theirs with format 1.
+    let pucch = &mut common.pucch_config_common;
+    (pucch.n_rb_cqi, pucch.n_cs_an) = if narrow { (0, 6) } else { (1, 0) };
+    pucch.n1_pucch_an = policy.max_terminals as u16;
     if let Some(subframes) = policy.srs_subframe_config {
         within("connections.srs_subframe_config", subframes, 0..=if cell.tdd.is_some() { 13 } else { 14 })?;
         common.sounding_rs_ul_config_common = SetupRelease::Setup(SoundingRsUlConfigCommon {

@@ -1,15 +1,17 @@
 //! Cells and terminals joined under virtual time, with seeded losses and no samples.
 
-use std::collections::HashMap;
-
-use btrunc_phy::downlink::{Dci, Grant, Outcome, Pdcch, Received, Role, Schedule, Watch};
+use btrunc_l2::security::{Kasme, Kenb};
+use btrunc_phy::downlink::{Grant, Pdcch, Received, Schedule};
+use btrunc_phy::uplink::{self, Transmission};
 use btrunc_phy::{Bandwidth, Cell, Pci, Ports, Rnti, TddConfig, Tti};
-use btrunc_rrc::Tgid;
+use btrunc_rrc::messages::EstablishmentCause;
 use btrunc_rrc::network::{self, Network};
-use btrunc_rrc::terminal::{self, Groups, Terminal};
+use btrunc_rrc::terminal::{self, Groups, Subscriber};
+use btrunc_rrc::{STmsi, Tgid};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use crate::handset::Handset;
 use crate::invariants;
 
 /// Long enough for a terminal to read the system information.
@@ -31,6 +33,22 @@ pub(crate) fn group(number: usize) -> Tgid {
     format!("460010{number:05}").parse().unwrap()
 }
 
+/// A terminal that may connect, follows every group, and has `number` in its identities.
+pub(crate) fn subscriber(number: u32, change: impl FnOnce(&mut Subscriber)) -> terminal::Config {
+    let mut subscriber = Subscriber::new(&format!("00101{number:010}"));
+    subscriber.s_tmsi = Some(STmsi { mmec: 1, m_tmsi: number });
+    change(&mut subscriber);
+    let mut config = terminal::Config::new(Groups::All);
+    config.subscriber = Some(subscriber);
+    config
+}
+
+/// The keys that every subscriber has.
+pub(crate) fn keys() -> (Kasme, Kenb) {
+    let kasme = Kasme::new([7; 32]);
+    (kasme.clone(), kasme.kenb(0))
+}
+
 /// An SDU of `bytes`, at least 8, that holds the time at which it was sent.
 pub(crate) fn stamped(now: u64, bytes: usize) -> Vec<u8> {
     now.to_be_bytes().into_iter().chain(0..=u8::MAX).cycle().take(bytes).collect()
@@ -41,6 +59,16 @@ pub(crate) fn stamp(sdu: &[u8]) -> u64 {
     let sent = u64::from_be_bytes(sdu[..8].try_into().unwrap());
     assert_eq!(sdu, stamped(sent, sdu.len()));
     sent
+}
+
+/// The first of each pair of a time of sending and a time of arrival.
+pub(crate) fn sent_times(sdus: &[(u64, u64)]) -> Vec<u64> {
+    sdus.iter().map(|&(sent, _)| sent).collect()
+}
+
+/// Every TDD configuration, and FDD.
+pub(crate) fn patterns() -> impl Iterator<Item = Option<u8>> {
+    (0..7).map(Some).chain([None])
 }
 
 /// A transport block that a cell sent.
@@ -59,6 +87,8 @@ pub(crate) struct Site {
     /// Every DCI, with whether it lay in the common search space.
     pub(crate) dcis: Vec<(u64, Pdcch, bool)>,
     pub(crate) blocks: Vec<Sent>,
+    /// PUSCHs that it had not granted.
+    pub(crate) strays: u64,
     schedule: Schedule,
 }
 
@@ -69,6 +99,40 @@ impl Site {
 
     pub(crate) fn blocks_to(&self, rnti: Rnti) -> impl Iterator<Item = &Sent> {
         self.blocks.iter().filter(move |block| block.rnti == rnti)
+    }
+
+    /// When the events that are `wanted` happened.
+    pub(crate) fn times(&self, wanted: impl Fn(&network::Event) -> bool) -> Vec<u64> {
+        self.events.iter().filter(|(_, event)| wanted(event)).map(|(at, _)| *at).collect()
+    }
+
+    /// Hears what terminals sent in subframe `now`.
+    fn listen(
+        &mut self,
+        now: u64,
+        sent: &[(usize, &Transmission)],
+        handsets: &mut [Handset],
+        rng: &mut ChaCha8Rng,
+    ) {
+        let (tti, mut expected, mut received) =
+            (self.tti(now), uplink::Expected::default(), uplink::Received::default());
+        self.network.expect_uplink(tti, &mut expected);
+        let bursts: Vec<_> = sent.iter().map(|&(_, burst)| burst).collect();
+        self.strays += invariants::check_uplink(&expected, &bursts);
+        received.hear(&expected, &bursts);
+        for &(sender, burst) in sent {
+            let handset = &mut handsets[sender];
+            for detection in
+                received.preambles.iter_mut().filter(|heard| Some(heard.preamble) == burst.preamble)
+            {
+                detection.timing_advance = (handset.delay / 16.0).round() as u16;
+            }
+            for reception in received.terminals.iter_mut().filter(|heard| heard.rnti == burst.resources.rnti)
+            {
+                handset.impair(burst, reception, rng);
+            }
+        }
+        self.network.handle_uplink(tti, &received);
     }
 
     fn send(&mut self, now: u64) {
@@ -85,93 +149,6 @@ impl Site {
             p_a: pdsch.p_a,
             data: pdsch.data.to_vec(),
         }));
-    }
-}
-
-/// The chances that a terminal's link loses something.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Losses {
-    /// A DCI is missed, with its block.
-    pub(crate) dci: f64,
-    /// A downlink block fails its CRC.
-    pub(crate) block: f64,
-}
-
-/// A terminal, its link, and all that it has reported.
-pub(crate) struct Handset {
-    pub(crate) terminal: Terminal,
-    pub(crate) events: Vec<(u64, terminal::Event)>,
-    /// The cell that it is synchronised to.
-    pub(crate) site: usize,
-    /// What it measures of each cell; nothing if empty.
-    pub(crate) rsrp_dbm: Vec<f32>,
-    pub(crate) losses: Losses,
-    /// Subframes in which it had something to decode.
-    pub(crate) subframes_awake: u64,
-    /// Blocks that failed though the link lost nothing: semi-persistent ones that were not sent.
-    pub(crate) empty_blocks: u64,
-    watch: Watch,
-    /// The NDI of the block last decoded in each HARQ process.
-    decoded: HashMap<(u32, Rnti, u8), bool>,
-}
-
-impl Handset {
-    /// When each SDU of `tgid` was sent and when it arrived.
-    pub(crate) fn sdus(&self, of: Tgid) -> Vec<(u64, u64)> {
-        self.find_all(|event| match event {
-            terminal::Event::Sdu { tgid, data, .. } if *tgid == of => Some(stamp(data)),
-            _ => None,
-        })
-        .into_iter()
-        .map(|(arrived, sent)| (sent, arrived))
-        .collect()
-    }
-
-    /// What `pick` finds in the events, each with its time.
-    pub(crate) fn find_all<T>(&self, pick: impl Fn(&terminal::Event) -> Option<T>) -> Vec<(u64, T)> {
-        self.events.iter().filter_map(|(at, event)| Some((*at, pick(event)?))).collect()
-    }
-
-    fn receive(&mut self, schedule: &Schedule, [perfect, lossy]: &mut [Received; 2], rng: &mut ChaCha8Rng) {
-        self.terminal.watch(schedule.tti, &mut self.watch);
-        self.subframes_awake += u64::from(!self.watch.is_empty());
-        perfect.hear(schedule, &self.watch);
-        lossy.clear();
-        lossy.cfi = perfect.cfi;
-        lossy.phich.extend(&perfect.phich);
-        lossy.pdcch.extend(perfect.pdcch.iter().filter(|_| !rng.random_bool(self.losses.dci)));
-        for block in perfect.blocks() {
-            self.empty_blocks += u64::from(block.outcome == Outcome::Failed);
-            if block.pdcch.is_none_or(|pdcch| lossy.pdcch.contains(&pdcch)) {
-                let outcome =
-                    if rng.random_bool(self.losses.block) { Outcome::Failed } else { block.outcome };
-                let outcome = self.combine(block.pdcch, outcome);
-                lossy.add_block(block.rnti, block.grant, block.pdcch, outcome);
-            }
-        }
-        self.terminal.handle_subframe(schedule.tti, lossy);
-    }
-
-    /// What the decoder's HARQ buffers make of a block.
-    fn combine<'a>(&mut self, pdcch: Option<Pdcch>, outcome: Outcome<&'a [u8]>) -> Outcome<&'a [u8]> {
-        let Some(Pdcch { rnti, dci: Dci::Downlink(assignment), .. }) = pdcch else { return outcome };
-        if !self
-            .watch
-            .targets
-            .iter()
-            .any(|target| target.rnti == rnti && matches!(target.role, Role::Unicast { .. }))
-        {
-            return outcome;
-        }
-        let process = (self.watch.harq_epoch, rnti, assignment.harq_process);
-        if self.decoded.get(&process) == Some(&assignment.ndi) {
-            return Outcome::Duplicate;
-        }
-        match outcome {
-            Outcome::Failed => self.decoded.remove(&process),
-            _ => self.decoded.insert(process, assignment.ndi),
-        };
-        outcome
     }
 }
 
@@ -192,6 +169,7 @@ impl Air {
             events: Vec::new(),
             dcis: Vec::new(),
             blocks: Vec::new(),
+            strays: 0,
             schedule: Schedule::default(),
         };
         let sites = cells.into_iter().map(site).collect();
@@ -214,19 +192,42 @@ impl Air {
 
     /// Switches a terminal on under the first cell, and gives its place in `handsets`.
     pub(crate) fn add(&mut self, config: terminal::Config) -> usize {
-        self.handsets.push(Handset {
-            terminal: Terminal::new(config),
-            events: Vec::new(),
-            site: 0,
-            rsrp_dbm: Vec::new(),
-            losses: Losses::default(),
-            subframes_awake: 0,
-            empty_blocks: 0,
-            watch: Watch::default(),
-            decoded: HashMap::new(),
-        });
+        self.handsets.push(Handset::new(config));
         self.tune(self.handsets.len() - 1, 0);
         self.handsets.len() - 1
+    }
+
+    /// Connects a subscriber, secures it as a core network would, and gives its C-RNTI once it has its
+    /// default bearer.
+    pub(crate) fn connect(&mut self, handset: usize) -> Rnti {
+        let (kasme, kenb) = keys();
+        let (site, terminal) = (self.handsets[handset].site, &mut self.handsets[handset].terminal);
+        terminal.set_keys(kasme, kenb.clone());
+        terminal.connect(EstablishmentCause::MoData, Vec::new()).unwrap();
+        let c_rnti = self.wait_for(site, |event| {
+            if let network::Event::Connected { c_rnti, .. } = event { Some(*c_rnti) } else { None }
+        });
+        self.sites[site].network.start_security(c_rnti, kenb).unwrap();
+        self.wait_for(site, |event| matches!(event, network::Event::DrbSetup { .. }).then_some(c_rnti))
+    }
+
+    /// Runs until `pick` finds something in a new event of a cell.
+    #[track_caller]
+    pub(crate) fn wait_for<T>(&mut self, site: usize, pick: impl Fn(&network::Event) -> Option<T>) -> T {
+        const PATIENCE_MS: u64 = 6000;
+        for _ in 0..PATIENCE_MS {
+            let seen = self.sites[site].events.len();
+            self.step();
+            if let Some(found) = self.sites[site].events[seen..].iter().find_map(|(_, event)| pick(event)) {
+                return found;
+            }
+        }
+        let last: Vec<_> = self.handsets.iter().map(|handset| handset.events.last()).collect();
+        panic!(
+            "no such event in {:?}: {:?}, {last:?}",
+            self.sites[site].network.config().cell,
+            self.sites[site].events.last()
+        );
     }
 
     /// The first cell.
@@ -279,7 +280,20 @@ impl Air {
             }
             self.collect_events(index);
         }
-        for site in &mut self.sites {
+        let (rng, mut bursts) = (&mut self.rng, Vec::new());
+        for (sender, handset) in self.handsets.iter_mut().enumerate() {
+            let heard = handset
+                .bursts
+                .pop_front()
+                .filter(|(_, burst)| !burst.is_silent() && !rng.random_bool(handset.losses.burst));
+            bursts.extend(heard.map(|(site, burst)| (site, sender, burst)));
+        }
+        for (index, site) in self.sites.iter_mut().enumerate() {
+            let own = bursts
+                .iter()
+                .filter(|(meant_for, ..)| *meant_for == index)
+                .map(|(_, sender, burst)| (*sender, burst));
+            site.listen(now, &own.collect::<Vec<_>>(), &mut self.handsets, rng);
             site.events.extend(std::iter::from_fn(|| site.network.poll_event()).map(|event| (now, event)));
         }
         self.now += 1;

@@ -11,7 +11,7 @@ use btrunc_rrc::network::{
 };
 use btrunc_rrc::terminal::{self, EndCause, Event, Groups};
 
-use crate::air::{Air, CAMPING_MS, cell, group, stamped};
+use crate::air::{Air, CAMPING_MS, cell, group, sent_times, stamped};
 
 fn five_megahertz() -> Config {
     Config::new(cell(Bandwidth::Mhz5, Some(2)))
@@ -36,10 +36,6 @@ fn styles() -> Vec<Call> {
         call
     };
     styles.into_iter().map(call).collect()
-}
-
-fn sent_times(sdus: &[(u64, u64)]) -> Vec<u64> {
-    sdus.iter().map(|&(sent, _)| sent).collect()
 }
 
 fn call_ends(air: &Air) -> Vec<EndCause> {

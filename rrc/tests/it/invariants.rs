@@ -3,6 +3,7 @@
 use btrunc_phy::downlink::{
     BlockSet, Dci, DciFormat, Pdcch, Schedule, SearchSpace, cce_count, cfi_range, pdsch_elements,
 };
+use btrunc_phy::uplink::{Expected, PRACH_BLOCKS, Transmission};
 use btrunc_phy::{Cell, Rnti};
 
 /// A terminal may skip a block above this code rate (TS 36.213 7.1.7).
@@ -72,4 +73,30 @@ fn check_data(cell: &Cell, schedule: &Schedule) {
         let rate = (8 * grant.bytes + 24) as f32 / coded_bits as f32;
         assert!(rate <= MAX_CODE_RATE, "{tti}: {grant:?} of {rnti} has a code rate of {rate}");
     }
+}
+
+/// Checks the grants of one subframe, and counts the PUSCHs that were `sent` without one.
+pub(crate) fn check_uplink(expected: &Expected, sent: &[&Transmission]) -> u64 {
+    let tti = expected.tti;
+    let mut used = BlockSet::default();
+    if let Some(config) = sent.iter().find_map(|sent| sent.config) {
+        config
+            .prach_in_progress(tti)
+            .for_each(|occasion| used |= BlockSet::span(occasion.first_prb, PRACH_BLOCKS));
+        let acks = expected.terminals.iter().filter(|terminal| !terminal.ack.is_empty());
+        let edge = config.pucch_edge_blocks(acks.map(|terminal| terminal.ack.resource()).max().unwrap_or(0));
+        used |= BlockSet::span(0, edge) | BlockSet::span(config.bandwidth.prb() - edge, edge);
+    }
+    for pusch in expected.terminals.iter().filter_map(|terminal| terminal.pusch) {
+        let blocks = BlockSet::span(pusch.first_prb[0], pusch.prbs);
+        assert!((used & blocks).is_empty(), "{tti}: {pusch:?} overlaps the PUCCH, the PRACH or another");
+        used |= blocks;
+    }
+    let granted = |sent: &Transmission| {
+        let place = |resources: &btrunc_phy::uplink::Resources| {
+            (resources.rnti, resources.pusch.map(|pusch| (pusch.first_prb, pusch.prbs, pusch.rv)))
+        };
+        expected.terminals.iter().any(|terminal| place(terminal) == place(&sent.resources))
+    };
+    sent.iter().filter(|sent| sent.resources.pusch.is_some() && !granted(sent)).count() as u64
 }

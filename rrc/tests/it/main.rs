@@ -1,6 +1,11 @@
 //! Cells and terminals against each other, under virtual time and without samples.
 
 mod air;
+mod connections;
 mod group_calls;
+mod handset;
 mod invariants;
+mod mobility;
 mod system_information;
+mod talking;
+mod warnings;

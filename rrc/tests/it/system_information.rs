@@ -35,7 +35,7 @@ fn a_terminal_reads_what_was_configured_and_then_sleeps() {
     air.network().start_call(Call::new(group(0))).unwrap();
     air.speak(&[group(0)], 500);
     let pages: Vec<_> = air.sites[0].blocks_to(Rnti::TP).map(|page| page.at % 160).collect();
-    assert_eq!(pages, [59; 3]);
+    assert_eq!(pages, [59; 4]);
 }
 
 #[test]

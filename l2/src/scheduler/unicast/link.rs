@@ -1,0 +1,204 @@
+//! What the cell learns of one terminal's radio link, and the commands that follow: link adaptation,
+//! power control and timing advance (TS 36.213 4.2.3, 5.1, 7.2).
+
+use btrunc_phy::downlink::{Aggregation, MAX_MCS};
+use btrunc_phy::uplink::{Cqi, Quality};
+
+use crate::scheduler::transport::nominal_density;
+
+/// What is assumed until the first report.
+const INITIAL_CQI: u8 = 4;
+/// Steps of the outer loops, in MCS downwards and dB upwards, which settle at 10% of first transmissions lost.
+const BACK_OFF: f32 = 0.45;
+const RECOVERY: f32 = 0.05;
+const MAX_BACK_OFF: f32 = 10.0;
+/// The weight of a new measurement in an average.
+const SMOOTHING: f32 = 0.3;
+
+const PUSCH_TARGET_DB: f32 = 15.0;
+const PUCCH_TARGET_DB: f32 = 8.0;
+/// The TPC field for -1, 0, +1 and +3 dB.
+const TPC_STEPS_DB: [i8; 4] = [-1, 0, 1, 3];
+pub(super) const TPC_HOLD: u8 = 1;
+/// How far the closed loop may pull a terminal from its open loop.
+const MAX_CORRECTION_DB: i8 = 20;
+/// Until a command has had its effect, further measurements say nothing new.
+const SETTLING_MS: u64 = 30;
+/// A terminal without headroom still gets this many blocks.
+const MIN_WIDTH: usize = 4;
+
+/// Ts in a step of timing advance, and the command for none.
+const ADVANCE_STEP: f32 = 16.0;
+const NO_ADVANCE: f32 = 31.0;
+/// A command goes out this often even if there is no error, to restart `timeAlignmentTimer`.
+const ADVANCE_PERIOD_MS: u64 = 400;
+
+fn smooth(average: &mut Option<f32>, value: f32) {
+    if value.is_finite() {
+        *average = Some(average.map_or(value, |average| average + SMOOTHING * (value - average)));
+    }
+}
+
+/// An outer loop: how much more cautious to be than the measurements say.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Caution(f32);
+
+impl Caution {
+    pub(super) fn handle_first_transmission(&mut self, decoded: bool) {
+        self.0 = (self.0 + if decoded { -RECOVERY } else { BACK_OFF }).clamp(0.0, MAX_BACK_OFF);
+    }
+}
+
+/// The closed power loop of the PUSCH or the PUCCH.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct PowerLoop {
+    target_db: f32,
+    snr_db: Option<f32>,
+    correction_db: i8,
+    /// Whether there is a measurement since the last command settled.
+    fresh: bool,
+    settled_at: u64,
+}
+
+impl PowerLoop {
+    fn new(target_db: f32) -> Self {
+        Self { target_db, snr_db: None, correction_db: 0, fresh: false, settled_at: 0 }
+    }
+
+    fn measure(&mut self, at: u64, snr_db: f32) {
+        smooth(&mut self.snr_db, snr_db);
+        self.fresh = at >= self.settled_at;
+    }
+
+    /// The TPC field of a DCI that goes out now.
+    pub(super) fn command(&mut self, now: u64) -> u8 {
+        let Some(snr_db) = self.snr_db.as_mut().filter(|_| self.fresh) else { return TPC_HOLD };
+        let tpc = match self.target_db - *snr_db {
+            6.0.. => 3,
+            1.5.. => 2,
+            ..-5.0 => 0,
+            _ => TPC_HOLD,
+        };
+        let step = TPC_STEPS_DB[usize::from(tpc)];
+        if step == 0 || (self.correction_db + step).abs() > MAX_CORRECTION_DB {
+            return TPC_HOLD;
+        }
+        self.correction_db += step;
+        (self.fresh, self.settled_at) = (false, now + SETTLING_MS);
+        tpc
+    }
+}
+
+/// One terminal's link.
+#[derive(Clone, Debug)]
+pub(super) struct Link {
+    pub(super) cqi: Cqi,
+    /// When an aperiodic report was last asked for.
+    pub(super) subbands_asked: u64,
+    pub(super) downlink: Caution,
+    pub(super) uplink: Caution,
+    pub(super) pusch: PowerLoop,
+    pub(super) pucch: PowerLoop,
+    /// The most blocks that its power headroom allows.
+    pub(super) width: usize,
+    timing_error: Option<f32>,
+    last_advance: u64,
+}
+
+impl Link {
+    /// The link of a terminal that has just been given its timing advance.
+    pub(super) fn new(now: u64) -> Self {
+        Self {
+            cqi: Cqi::new(INITIAL_CQI),
+            subbands_asked: now,
+            downlink: Caution::default(),
+            uplink: Caution::default(),
+            pusch: PowerLoop::new(PUSCH_TARGET_DB),
+            pucch: PowerLoop::new(PUCCH_TARGET_DB),
+            width: usize::MAX,
+            timing_error: None,
+            last_advance: now,
+        }
+    }
+
+    pub(super) fn measure(&mut self, at: u64, quality: Quality, on_pusch: bool) {
+        if on_pusch { &mut self.pusch } else { &mut self.pucch }.measure(at, quality.snr_db);
+        if at >= self.last_advance + SETTLING_MS {
+            smooth(&mut self.timing_error, quality.timing_error);
+        }
+    }
+
+    /// Takes a periodic report, which leaves the subbands as they were, or an aperiodic one.
+    pub(super) fn handle_cqi(&mut self, cqi: Cqi, aperiodic: bool) {
+        if aperiodic {
+            self.cqi = cqi;
+        }
+        self.cqi.wideband = cqi.wideband;
+    }
+
+    /// Takes a power headroom report that came in a PUSCH of `blocks`.
+    pub(super) fn handle_headroom(&mut self, headroom_db: i8, blocks: usize) {
+        self.width = ((blocks as f32 * 10f32.powf(f32::from(headroom_db) / 10.0)) as usize).max(MIN_WIDTH);
+    }
+
+    pub(super) fn downlink_mcs(&self) -> u8 {
+        let supported = (0..=MAX_MCS).rev().find(|&mcs| nominal_density(mcs) <= self.cqi.efficiency());
+        supported.unwrap_or(0).saturating_sub(self.downlink.0 as u8)
+    }
+
+    /// The information bits that a resource element of its PUSCH can carry.
+    pub(super) fn uplink_efficiency(&self) -> f32 {
+        self.pusch
+            .snr_db
+            .map_or(Cqi::new(INITIAL_CQI), |snr_db| Cqi::from_snr_db(snr_db - self.uplink.0))
+            .efficiency()
+    }
+
+    pub(super) fn aggregation(&self) -> Aggregation {
+        match self.cqi.wideband {
+            9.. => Aggregation::Two,
+            4.. => Aggregation::Four,
+            _ => Aggregation::Eight,
+        }
+    }
+
+    /// The timing advance command that is due, if any.
+    pub(super) fn advance(&self, now: u64) -> Option<u8> {
+        let steps = self.timing_error? / ADVANCE_STEP;
+        let due = steps.abs() >= 0.75 || now >= self.last_advance + ADVANCE_PERIOD_MS;
+        due.then(|| (NO_ADVANCE + steps).round().clamp(0.0, 63.0) as u8)
+    }
+
+    pub(super) fn handle_advance_sent(&mut self, now: u64) {
+        (self.timing_error, self.last_advance) = (None, now);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_power_loop_brings_a_weak_and_a_strong_terminal_near_the_target() {
+        for mut snr_db in [0.0, 30.0] {
+            let mut power = PowerLoop::new(PUSCH_TARGET_DB);
+            for now in (0..2000).step_by(5) {
+                power.measure(now, snr_db);
+                snr_db += f32::from(TPC_STEPS_DB[usize::from(power.command(now))]);
+            }
+            assert!((13.0..=20.0).contains(&snr_db), "{snr_db}");
+        }
+    }
+
+    #[test]
+    fn the_mcs_follows_the_report_and_backs_off_under_losses() {
+        let mut link = Link::new(0);
+        let mut mcs_at = |cqi| {
+            link.handle_cqi(Cqi::new(cqi), false);
+            link.downlink_mcs()
+        };
+        assert_eq!([0, 4, 9, 15].map(&mut mcs_at), [0, 3, 15, 27]);
+        (0..10).for_each(|_| link.downlink.handle_first_transmission(false));
+        assert_eq!(link.downlink_mcs(), 23);
+    }
+}

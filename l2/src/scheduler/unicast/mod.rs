@@ -1,0 +1,260 @@
+//! The terminals of a cell that are connected or in random access (TS 36.321 5, YD/T 2741 9.7, 9.8).
+
+mod access;
+mod bitmap;
+mod downlink;
+mod grid;
+mod link;
+mod pucch;
+mod reception;
+mod terminal;
+mod uplink;
+
+use std::collections::{BTreeMap, VecDeque};
+use std::ops::RangeInclusive;
+
+use btrunc_phy::downlink::{Aggregation, Dci, Phich};
+use btrunc_phy::{Rnti, Tti};
+
+pub use access::{CONTENDED_PREAMBLES, GROUP_A_BITS, GROUP_A_PREAMBLES, RESPONSE_WINDOW};
+use access::{DEDICATED_PREAMBLES, Heard};
+use grid::Grid;
+pub use pucch::pucch_edge_blocks;
+use terminal::Stage;
+pub use terminal::{Channel, Service, Terminal};
+
+use super::subframe::{Subframe, Urgency};
+use super::{Counters, REACTION_TIME};
+
+/// The C-RNTIs that the cell gives out, clear of every RA-RNTI.
+const C_RNTIS: RangeInclusive<u16> = 0x0046..=0x3FFF;
+/// How long a terminal that is not admitted is remembered: past every retransmission of Msg3 and Msg4.
+const UNSEATED_MS: u64 = 200;
+/// An uplink subframe that has not been reported after this long counts as silent.
+const REPORT_DEADLINE_MS: u64 = 20;
+/// The most subframes from a DCI 0 to its PUSCH.
+const LONGEST_GRANT_DELAY: u64 = 7;
+/// Subframes in a row that a terminal gives way to a call that it listens to, before the call gives way.
+const MAX_YIELDS: u8 = 2;
+
+/// What the MAC has to tell RRC.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Indication {
+    /// A Msg3 held a message on the CCCH, which awaits [`Terminal::answer`].
+    Request {
+        /// The Temporary C-RNTI.
+        rnti: Rnti,
+        /// The message.
+        message: Vec<u8>,
+    },
+    /// A connected terminal came through random access, so it has let go of its PUCCH resources.
+    Access(Rnti),
+    /// A terminal named a call in a G-RNTI control element for the first time.
+    Listener {
+        /// The terminal.
+        rnti: Rnti,
+        /// The call.
+        g_rnti: Rnti,
+    },
+}
+
+/// A DCI 0 that a terminal wants from this subframe.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct GrantTurn {
+    rnti: Rnti,
+    /// The subframe of the PUSCH.
+    at: u64,
+    /// The uplink index of TDD configuration 0.
+    index: u8,
+}
+
+/// What a terminal's downlink does about the calls that it cannot receive in the same subframe (9.7.3).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Rivalry {
+    /// None of them has anything to send.
+    None,
+    /// One has a block that could wait.
+    Dynamic,
+    /// One has a semi-persistent block.
+    Fixed,
+}
+
+#[derive(Debug)]
+pub(super) struct Unicast {
+    pub(super) terminals: BTreeMap<Rnti, Terminal>,
+    pub(super) indications: VecDeque<Indication>,
+    grid: Grid,
+    heard: Vec<Heard>,
+    next_rnti: u16,
+}
+
+impl Unicast {
+    /// Cells that differ in their identity begin with different C-RNTIs.
+    pub(super) fn new(config: btrunc_phy::uplink::Config) -> Self {
+        let next_rnti = C_RNTIS.start() + 0x10 * config.cell.pci.get();
+        Self {
+            terminals: BTreeMap::new(),
+            indications: VecDeque::new(),
+            grid: Grid::new(config),
+            heard: Vec::new(),
+            next_rnti,
+        }
+    }
+
+    pub(super) fn reconfigure(&mut self, config: btrunc_phy::uplink::Config) {
+        self.grid.reconfigure(config);
+    }
+
+    fn fresh_rnti(&mut self, is_free: impl Fn(Rnti) -> bool) -> Option<Rnti> {
+        let mut rntis = (self.next_rnti..=*C_RNTIS.end()).chain(C_RNTIS).map(Rnti);
+        let rnti = rntis.find(|&rnti| is_free(rnti) && !self.terminals.contains_key(&rnti))?;
+        self.next_rnti = rnti.0 + 1;
+        Some(rnti)
+    }
+
+    fn free_seat(&self) -> Option<u16> {
+        let is_free = |seat: &u16| {
+            self.terminals.values().all(|terminal| terminal.seat.is_none_or(|(taken, _)| taken != *seat))
+        };
+        (0..self.grid.config.pucch.n1_pucch_an).find(is_free)
+    }
+
+    pub(super) fn admit(&mut self, rnti: Rnti) -> Option<&mut Terminal> {
+        let seat = self.free_seat()?;
+        let terminal = self.terminals.get_mut(&rnti)?;
+        terminal.seat.get_or_insert((seat, pucch::dedicated(&self.grid.config, seat)));
+        Some(terminal)
+    }
+
+    pub(super) fn expect_handover(
+        &mut self,
+        now: u64,
+        is_free: impl Fn(Rnti) -> bool,
+    ) -> Option<(Rnti, Option<u8>)> {
+        self.free_seat()?;
+        let rnti = self.fresh_rnti(is_free)?;
+        let preamble = DEDICATED_PREAMBLES.into_iter().find(|&preamble| self.owner_of(preamble).is_none());
+        self.terminals.insert(rnti, Terminal::new(now, rnti, Stage::Expected(preamble), &self.grid.config));
+        self.admit(rnti).map(|_| (rnti, preamble))
+    }
+
+    pub(super) fn forget_group(&mut self, g_rnti: Rnti) {
+        self.terminals.values_mut().for_each(|terminal| terminal.groups.retain(|&named| named != g_rnti));
+    }
+
+    /// Runs the timers.
+    pub(super) fn handle_time(&mut self, now: u64, counters: &mut Counters) {
+        self.grid.forget_before(now);
+        self.heard.retain(|heard| !heard.has_expired(now));
+        self.terminals.retain(|_, terminal| terminal.seat.is_some() || now < terminal.created + UNSEATED_MS);
+        for terminal in self.terminals.values_mut() {
+            while let Some(overdue) =
+                terminal.due.first_entry().filter(|due| due.key() + REPORT_DEADLINE_MS < now)
+            {
+                let processes = overdue.remove().processes;
+                terminal.handle_ack(now, &processes, None, counters);
+            }
+            terminal.expire_blocks(now, counters);
+            terminal.channels.values_mut().for_each(|channel| channel.bearer.handle_time(now));
+        }
+    }
+
+    /// Answers the PUSCHs that subframe `now` acknowledges, and says who wants a grant from it, the most
+    /// urgent first. A terminal gets one grant from a subframe.
+    pub(super) fn answer(
+        &mut self,
+        now: u64,
+        phichs: &mut Vec<Phich>,
+        counters: &mut Counters,
+    ) -> Vec<GrantTurn> {
+        let (config, mut turns) = (self.grid.config, Vec::new());
+        let timing = config.timing();
+        if self.terminals.is_empty() {
+            return Vec::new();
+        }
+        for at in now + REACTION_TIME..=now + LONGEST_GRANT_DELAY {
+            let pusch = Some(Tti::from_count(at)).filter(|&tti| timing.is_uplink(tti));
+            let Some((_, index)) = pusch
+                .and_then(|tti| timing.grant_for_pusch(tti))
+                .filter(|&(tti, _)| tti == Tti::from_count(now))
+            else {
+                continue;
+            };
+            for terminal in self.terminals.values_mut() {
+                terminal.answer_pusch(now, at, &mut self.grid, phichs, counters);
+                if terminal.wants_grant(timing, now, at, config.cell.bandwidth) {
+                    turns.push((
+                        terminal.uplink_urgency(),
+                        terminal.last_granted,
+                        GrantTurn { rnti: terminal.rnti, at, index },
+                    ));
+                }
+            }
+        }
+        turns.sort_by_key(|&(urgency, last_granted, _)| (urgency, last_granted));
+        turns.into_iter().map(|(.., turn)| turn).collect()
+    }
+
+    pub(super) fn grant(&mut self, turns: &[GrantTurn], subframe: &mut Subframe, counters: &mut Counters) {
+        let indexed = self.grid.config.cell.tdd.is_some_and(|tdd| tdd.uplink_downlink() == 0);
+        for &GrantTurn { rnti, at, index } in turns {
+            if let Some(terminal) =
+                self.terminals.get_mut(&rnti).filter(|terminal| terminal.last_granted != subframe.now)
+            {
+                terminal.grant(at, if indexed { index } else { 0 }, &mut self.grid, subframe, counters);
+            }
+        }
+    }
+
+    /// Writes into each DCI 0 how many assignments its PUSCH acknowledges, now that this subframe's are made.
+    pub(super) fn count_assignments(&self, turns: &[GrantTurn], subframe: &mut Subframe) {
+        if self.grid.config.cell.tdd.is_none_or(|tdd| tdd.uplink_downlink() == 0) {
+            return;
+        }
+        for pdcch in &mut subframe.schedule.pdcch {
+            let turn = turns.iter().find(|turn| turn.rnti == pdcch.rnti);
+            let due = turn.and_then(|turn| self.terminals.get(&turn.rnti)?.due.get(&turn.at));
+            if let (Dci::Uplink(dci), Some(due)) = (&mut pdcch.dci, due) {
+                dci.index = due.ack.grant_dai();
+            }
+        }
+    }
+
+    /// The terminals that get a turn in the downlink, each with its urgency and when it was last served.
+    pub(super) fn downlink_turns(
+        &mut self,
+        now: u64,
+        rivalry: impl Fn(&[Rnti]) -> Rivalry,
+    ) -> Vec<(Urgency, u64, Rnti)> {
+        let turn = |terminal: &mut Terminal| {
+            let urgency = terminal.downlink_want(now)?;
+            let yields = match rivalry(&terminal.groups) {
+                Rivalry::None => false,
+                Rivalry::Dynamic => terminal.yielded < MAX_YIELDS,
+                Rivalry::Fixed => true,
+            };
+            terminal.yielded = if yields { terminal.yielded.saturating_add(1) } else { 0 };
+            (!yields).then_some((urgency, terminal.last_served, terminal.rnti))
+        };
+        self.terminals.values_mut().filter_map(turn).collect()
+    }
+
+    pub(super) fn serve_downlink(&mut self, rnti: Rnti, subframe: &mut Subframe, counters: &mut Counters) {
+        if let Some(terminal) = self.terminals.get_mut(&rnti) {
+            terminal.serve_downlink(subframe, &self.grid.config, counters);
+        }
+    }
+
+    /// The control channel elements that a DCI for `rnti` is likely to take.
+    pub(super) fn cces(&self, rnti: Rnti) -> usize {
+        self.terminals.get(&rnti).map_or(0, |terminal| terminal.link.aggregation().cces())
+    }
+
+    /// Those that the `grants` and a random access response are likely to take.
+    pub(super) fn uplink_cces(&self, now: u64, grants: &[GrantTurn]) -> usize {
+        let response =
+            usize::from(self.heard.iter().any(|heard| heard.is_due(now))) * Aggregation::Four.cces();
+        response + grants.iter().map(|turn| self.cces(turn.rnti)).sum::<usize>()
+    }
+}

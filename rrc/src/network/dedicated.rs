@@ -1,0 +1,220 @@
+//! What the cell tells one terminal about its bearers, its MAC and its measurements
+//! (TS 36.331 6.3.2, 6.3.5; YD/T 2741 12.5.2).
+
+use btrunc_l2::bearer::Bearer;
+use btrunc_l2::scheduler::{MAX_TRANSMISSIONS, Service};
+use btrunc_l2::security::Direction;
+use btrunc_phy::uplink::Dedicated;
+use btrunc_phy::{Bandwidth, Cell, Ports};
+
+use super::Config;
+use super::connection::{Drb, Purpose};
+use super::sibs::NO_MBSFN;
+use crate::common::bearers;
+use crate::messages::{
+    AllowedMeasBandwidth, AntennaInfoDedicated, BucketSizeDuration, CqiFormatIndicatorPeriodic,
+    CqiReportConfig, CqiReportModeAperiodic, CqiReportPeriodic, DiscardTimer, DlAmRlc, DlPathlossChange,
+    DlUmRlc, DrbToAddMod, DsrTransMax, EventA3, EventId, EventTrigger, ExplicitOrDefault,
+    LogicalChannelConfig, MacMainConfig, MaxHarqTx, MaxRetxThreshold, MeasConfig, MeasIdToAddMod, MeasObject,
+    MeasObjectEutra, MeasObjectToAddMod, PdcpConfig, PdcpRlcAm, PdcpRlcUm, PdcpSnSize, PdschConfigDedicated,
+    PeriodicBsrTimer, PeriodicPhrTimer, PhrConfig, PhysicalConfigDedicated, PollByte, PollPdu, PowerOffset,
+    PrioritisedBitRate, ProhibitPhrTimer, PucchConfigDedicated, PuschConfigDedicated,
+    RadioResourceConfigDedicated, ReportAmount, ReportConfig, ReportConfigEutra, ReportConfigToAddMod,
+    ReportInterval, ReportQuantity, RetxBsrTimer, RlcAm, RlcConfig, RlcUmBiDirectional,
+    SchedulingRequestConfig, SetupRelease, SnFieldLength, SrbToAddMod, TPollRetransmit, TReordering,
+    TStatusProhibit, TddAckNackFeedbackMode, TimeAlignmentTimer, TimeToTrigger, TransmissionMode,
+    TriggerQuantity, TriggerType, UlAmRlc, UlSchConfig, UlSpecificParameters, UlUmRlc,
+};
+
+/// The one measurement, and its object and report configuration.
+const MEASUREMENT: u8 = 1;
+
+/// An SRB with the default configuration of TS 36.331 9.2.1.
+pub(super) fn srb(srb_identity: u8) -> SrbToAddMod {
+    SrbToAddMod {
+        srb_identity,
+        rlc_config: Some(ExplicitOrDefault::Default),
+        logical_channel_config: Some(ExplicitOrDefault::Default),
+    }
+}
+
+/// The MAC and the physical channels of a terminal that has these PUCCH resources.
+pub(super) fn radio(cell: &Cell, dedicated: &Dedicated) -> RadioResourceConfigDedicated {
+    let mac = MacMainConfig {
+        ul_sch_config: Some(UlSchConfig {
+            max_harq_tx: MaxHarqTx::from_number(MAX_TRANSMISSIONS.into()),
+            periodic_bsr_timer: Some(PeriodicBsrTimer::Sf20),
+            retx_bsr_timer: RetxBsrTimer::Sf320,
+            tti_bundling: false,
+        }),
+        time_alignment_timer_dedicated: TimeAlignmentTimer::Sf1920,
+        phr_config: Some(SetupRelease::Setup(PhrConfig {
+            periodic_phr_timer: PeriodicPhrTimer::Sf200,
+            prohibit_phr_timer: ProhibitPhrTimer::Sf50,
+            dl_pathloss_change: DlPathlossChange::DB3,
+        })),
+        ..Default::default()
+    };
+    RadioResourceConfigDedicated {
+        mac_main_config: Some(ExplicitOrDefault::Explicit(mac)),
+        physical_config_dedicated: Some(physical(cell, dedicated)),
+        ..Default::default()
+    }
+}
+
+fn physical(cell: &Cell, dedicated: &Dedicated) -> PhysicalConfigDedicated {
+    let periodic = dedicated.cqi.map(|cqi| CqiReportPeriodic {
+        cqi_pucch_resource_index: cqi.resource,
+        cqi_pmi_config_index: cqi.config_index,
+        cqi_format_indicator_periodic: CqiFormatIndicatorPeriodic::Wideband,
+        ri_config_index: None,
+        simultaneous_ack_nack_and_cqi: dedicated.simultaneous_ack_and_cqi,
+    });
+    let request = dedicated.scheduling_request.map(|request| SchedulingRequestConfig {
+        sr_pucch_resource_index: request.resource,
+        sr_config_index: request.config_index as u8,
+        dsr_trans_max: DsrTransMax::N32,
+    });
+    PhysicalConfigDedicated {
+        pdsch_config_dedicated: Some(PdschConfigDedicated { p_a: PowerOffset::DB0 }),
+        pucch_config_dedicated: Some(PucchConfigDedicated {
+            ack_nack_repetition: SetupRelease::Release,
+            tdd_ack_nack_feedback_mode: cell.tdd.map(|_| TddAckNackFeedbackMode::Bundling),
+        }),
+        pusch_config_dedicated: Some(PuschConfigDedicated {
+            beta_offset_ack_index: dedicated.beta_ack_index,
+            beta_offset_ri_index: dedicated.beta_ack_index,
+            beta_offset_cqi_index: dedicated.beta_cqi_index,
+        }),
+        cqi_report_config: Some(CqiReportConfig {
+            cqi_report_mode_aperiodic: (cell.bandwidth > Bandwidth::Mhz1_4)
+                .then_some(CqiReportModeAperiodic::Rm30),
+            nom_pdsch_rs_epre_offset: 0,
+            cqi_report_periodic: Some(periodic.map_or(SetupRelease::Release, SetupRelease::Setup)),
+        }),
+        antenna_info: Some(ExplicitOrDefault::Explicit(AntennaInfoDedicated {
+            transmission_mode: if cell.ports == Ports::One {
+                TransmissionMode::Tm1
+            } else {
+                TransmissionMode::Tm2
+            },
+            codebook_subset_restriction: None,
+            ue_transmit_antenna_selection: SetupRelease::Release,
+        })),
+        scheduling_request_config: request.map(SetupRelease::Setup),
+        ..Default::default()
+    }
+}
+
+/// Event A3 on the cell's own frequency, reported until the terminal is handed over.
+pub(super) fn measurement(config: &Config) -> MeasConfig {
+    let object = MeasObjectEutra {
+        carrier_freq: config.earfcn,
+        allowed_meas_bandwidth: AllowedMeasBandwidth::Mbw6,
+        presence_antenna_port1: config.cell.ports != Ports::One,
+        neigh_cell_config: NO_MBSFN,
+        ..Default::default()
+    };
+    // The offset and the hysteresis count half decibels.
+    let trigger = EventTrigger {
+        event_id: EventId::A3(EventA3 {
+            a3_offset: 2 * config.connections.a3_offset_db,
+            report_on_leave: false,
+        }),
+        hysteresis: 0,
+        time_to_trigger: TimeToTrigger::from_number(config.connections.time_to_trigger_ms as i32)
+            .unwrap_or_default(),
+    };
+    let report = ReportConfigEutra {
+        trigger_type: TriggerType::Event(trigger),
+        trigger_quantity: TriggerQuantity::Rsrp,
+        report_quantity: ReportQuantity::Both,
+        max_report_cells: 4,
+        report_interval: ReportInterval::Ms240,
+        report_amount: ReportAmount::Infinity,
+    };
+    MeasConfig {
+        meas_object_to_add_mod_list: Some(vec![MeasObjectToAddMod {
+            meas_object_id: MEASUREMENT,
+            meas_object: MeasObject::Eutra(object),
+        }]),
+        report_config_to_add_mod_list: Some(vec![ReportConfigToAddMod {
+            report_config_id: MEASUREMENT,
+            report_config: ReportConfig::Eutra(report),
+        }]),
+        meas_id_to_add_mod_list: Some(vec![MeasIdToAddMod {
+            meas_id: MEASUREMENT,
+            meas_object_id: MEASUREMENT,
+            report_config_id: MEASUREMENT,
+        }]),
+        ..Default::default()
+    }
+}
+
+impl Drb {
+    /// Speech goes unacknowledged, and is dropped when stale; data is acknowledged. Both directions are alike.
+    fn layers(&self) -> (PdcpConfig, RlcConfig) {
+        if self.purpose == Purpose::Data {
+            let pdcp = PdcpConfig {
+                discard_timer: Some(DiscardTimer::Infinity),
+                rlc_am: Some(PdcpRlcAm { status_report_required: true }),
+                ..Default::default()
+            };
+            let ul_am_rlc = UlAmRlc {
+                t_poll_retransmit: TPollRetransmit::Ms80,
+                poll_pdu: PollPdu::P16,
+                poll_byte: PollByte::KB125,
+                max_retx_threshold: MaxRetxThreshold::T16,
+            };
+            let dl_am_rlc =
+                DlAmRlc { t_reordering: TReordering::Ms45, t_status_prohibit: TStatusProhibit::Ms15 };
+            return (pdcp, RlcConfig::Am(RlcAm { ul_am_rlc, dl_am_rlc }));
+        }
+        let pdcp = PdcpConfig {
+            discard_timer: Some(DiscardTimer::Ms300),
+            rlc_um: Some(PdcpRlcUm { pdcp_sn_size: PdcpSnSize::Len12bits }),
+            ..Default::default()
+        };
+        let rlc = RlcUmBiDirectional {
+            ul_um_rlc: UlUmRlc { sn_field_length: SnFieldLength::Size10 },
+            dl_um_rlc: DlUmRlc { sn_field_length: SnFieldLength::Size10, t_reordering: TReordering::Ms45 },
+        };
+        (pdcp, RlcConfig::UmBiDirectional(rlc))
+    }
+
+    /// The cell's end of the bearer.
+    pub(super) fn bearer(&self, identity: u8) -> Option<Bearer> {
+        let (pdcp, rlc) = self.layers();
+        Some(Bearer::new(bearers::data_bearer(identity, &pdcp, &rlc)?, Direction::Downlink))
+    }
+
+    /// What sets the bearer up; for one that the terminal has confirmed, what merely names it.
+    pub(super) fn to_add(&self, drb_identity: u8) -> DrbToAddMod {
+        if self.confirmed {
+            return DrbToAddMod { drb_identity, ..Default::default() };
+        }
+        let (priority, prioritised_bit_rate, group) = match (self.service, self.purpose) {
+            (Service::BestEffort, _) => (13, PrioritisedBitRate::KBps8, 3),
+            (_, Purpose::Individual(_)) => (5, PrioritisedBitRate::Infinity, 2),
+            _ => (4, PrioritisedBitRate::Infinity, 1),
+        };
+        let uplink = UlSpecificParameters {
+            priority,
+            prioritised_bit_rate,
+            bucket_size_duration: BucketSizeDuration::Ms100,
+            logical_channel_group: Some(group),
+        };
+        let (pdcp, rlc) = self.layers();
+        DrbToAddMod {
+            eps_bearer_identity: Some(self.eps_bearer),
+            drb_identity,
+            pdcp_config: Some(pdcp),
+            rlc_config: Some(rlc),
+            logical_channel_identity: Some(self.lcid.get()),
+            logical_channel_config: Some(LogicalChannelConfig {
+                ul_specific_parameters: Some(uplink),
+                r9: None,
+            }),
+        }
+    }
+}

@@ -1,0 +1,287 @@
+//! What the cell does with the uplink: requests, dedicated messages and packets (TS 36.331 5.3.3, 5.5.5, 5.6).
+
+use btrunc_l2::bearer::Fault;
+use btrunc_l2::mac::Lcid;
+use btrunc_l2::scheduler::Indication;
+use btrunc_phy::uplink::{Expected, Received};
+use btrunc_phy::{Pci, Rnti, Tti};
+
+use super::connection::{Connection, Peer, Purpose, State, signalling_channel};
+use super::{DisconnectCause, Error, Event, Network, dedicated};
+use crate::messages::{
+    DedicatedInfo, DlCcchMessage, InitialUeIdentity, MeasResultEutra, MeasResultNeighCells,
+    MeasurementReport, RatType, RrcConnectionReject, RrcConnectionRequest, RrcConnectionSetup, UlCcchMessage,
+    UlDcchMessage,
+};
+use crate::{STmsi, Tgid};
+
+/// T300 and T301 as SIB2 gives them.
+const PROCEDURE_MS: u64 = 1000;
+/// How long a terminal may take to notice a failure and re-establish: T304 or T310, then T311 and T301.
+const RECOVERY_MS: u64 = 5000;
+/// A terminal acts on a release within 60 ms, once RLC has got it through.
+const RELEASE_MS: u64 = 80;
+/// `waitTime` of a rejection.
+const WAIT_S: u8 = 2;
+/// The RSRP that a reported 0 stands for (TS 36.133 9.1.4).
+const RSRP_FLOOR_DBM: i16 = -141;
+
+impl Network {
+    /// Says what to look for in uplink subframe `tti`, once subframe `tti - 4` has been scheduled.
+    pub fn expect_uplink(&self, tti: Tti, expected: &mut Expected) {
+        self.scheduler.expect_uplink(self.count_of(tti), expected);
+    }
+
+    /// Takes what came in subframe `tti`. Call it for every subframe in order, and before subframe
+    /// `tti + 4` is scheduled; a later report costs HARQ a round.
+    pub fn handle_uplink(&mut self, tti: Tti, received: &Received) {
+        self.scheduler.handle_uplink(self.now, self.count_of(tti), received);
+        // A procedure fails only where a terminal has gone or lets its queue fill, and its timer then ends it.
+        while let Some(indication) = self.scheduler.poll_indication() {
+            let _ = self.handle_indication(indication);
+        }
+        for c_rnti in Vec::from_iter(self.connections.keys().copied()) {
+            let _ = self.drain(c_rnti);
+        }
+    }
+
+    /// The count of the subframe `tti` that lies nearest to now.
+    fn count_of(&self, tti: Tti) -> u64 {
+        let earliest = self.now - u64::from(Tti::PERIOD / 2);
+        earliest + u64::from(tti.since(Tti::from_count(earliest)))
+    }
+
+    pub(super) fn peer(&mut self, c_rnti: Rnti) -> Result<Peer<'_>, Error> {
+        let (connection, mac) = self
+            .connections
+            .get_mut(&c_rnti)
+            .zip(self.scheduler.terminal_mut(c_rnti))
+            .ok_or(Error::NoTerminal(c_rnti))?;
+        Ok(Peer {
+            now: self.now,
+            c_rnti,
+            connection,
+            mac,
+            config: &self.setup.config,
+            events: &mut self.events,
+        })
+    }
+
+    fn handle_indication(&mut self, indication: Indication) -> Result<(), Error> {
+        match indication {
+            Indication::Request { rnti, message } => match UlCcchMessage::decode(&message)? {
+                UlCcchMessage::RrcConnectionRequest(request) => self.handle_request(rnti, &request),
+                UlCcchMessage::RrcConnectionReestablishmentRequest(request) => {
+                    self.handle_reestablishment(rnti, &request.ue_identity)
+                }
+            },
+            Indication::Access(c_rnti) => self.settled_peer(c_rnti)?.restore_resources(),
+            Indication::Listener { rnti: c_rnti, g_rnti } => {
+                let call = self.calls.iter().find(|call| call.g_rnti() == g_rnti);
+                call.into_iter()
+                    .for_each(|call| self.events.push(Event::ListenerReported { c_rnti, tgid: call.tgid() }));
+                Ok(())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn handle_request(&mut self, c_rnti: Rnti, request: &RrcConnectionRequest) -> Result<(), Error> {
+        let s_tmsi = match &request.ue_identity {
+            InitialUeIdentity::STmsi(identity) => {
+                Some(STmsi { mmec: identity.mmec, m_tmsi: identity.m_tmsi })
+            }
+            InitialUeIdentity::RandomValue(_) => None,
+        };
+        // A terminal that asks anew has given up the connection that it had.
+        let stale = self.connections.iter().find(|(_, other)| s_tmsi.is_some() && other.s_tmsi == s_tmsi);
+        if let Some((&stale, _)) = stale {
+            self.forget(stale);
+        }
+        self.terminal_pages.retain(|page| Some(page.s_tmsi) != s_tmsi);
+        let Some(mac) = self.scheduler.admit(c_rnti) else {
+            let reject = RrcConnectionReject { wait_time: WAIT_S, non_critical_extension: None };
+            return self.reject(c_rnti, &DlCcchMessage::RrcConnectionReject(reject));
+        };
+        mac.channels().insert(Lcid::SRB1, signalling_channel(Lcid::SRB1));
+        self.connections.insert(c_rnti, Connection::new(self.now, s_tmsi, request.is_trunking_user == 1));
+
+        let peer = self.peer(c_rnti)?;
+        let mut radio = peer.radio();
+        radio.srb_to_add_mod_list = Some(vec![dedicated::srb(1)]);
+        let setup =
+            RrcConnectionSetup { radio_resource_config_dedicated: radio, non_critical_extension: None };
+        peer.mac.answer(DlCcchMessage::RrcConnectionSetup(peer.connection.transaction(setup)).encode()?);
+        Ok(())
+    }
+
+    pub(super) fn reject(&mut self, c_rnti: Rnti, message: &DlCcchMessage) -> Result<(), Error> {
+        self.scheduler.terminal_mut(c_rnti).ok_or(Error::NoTerminal(c_rnti))?.answer(message.encode()?);
+        self.events.push(Event::Rejected { c_rnti });
+        Ok(())
+    }
+
+    /// Takes what a terminal's bearers have ready. Messages are read one at a time, since one may change the keys.
+    fn drain(&mut self, c_rnti: Rnti) -> Result<(), Error> {
+        let mut peer = self.peer(c_rnti)?;
+        for lcid in [Lcid::SRB1, Lcid::SRB2] {
+            while let Some(bytes) = peer.bearer(lcid).ok().and_then(|bearer| bearer.poll_sdu()) {
+                peer.trace("ul-dcch", &bytes);
+                let _ = UlDcchMessage::decode(&bytes).map(|message| peer.handle_message(message));
+            }
+        }
+        let mut packets = Vec::new();
+        for (&identity, drb) in &peer.connection.drbs {
+            let Some(channel) = peer.mac.channels().get_mut(&drb.lcid) else { continue };
+            packets.extend(
+                std::iter::from_fn(|| channel.bearer.poll_sdu()).map(|data| (identity, drb.purpose, data)),
+            );
+        }
+        for (drb, purpose, data) in packets {
+            // What cannot be relayed is still reported.
+            let _ = match purpose {
+                Purpose::Floor(tgid) => self.send_sdu(tgid, 0, &data),
+                Purpose::Individual(Some((other, drb))) => self.send_dedicated_sdu(other, drb, &data),
+                _ => Ok(()),
+            };
+            let tgid = purpose.floor();
+            self.events.push(Event::Sdu { c_rnti, drb, tgid, data });
+        }
+        Ok(())
+    }
+
+    /// Forgets the terminals that have left, fallen silent or failed to finish a procedure.
+    pub(super) fn expire_connections(&mut self) {
+        for c_rnti in Vec::from_iter(self.connections.keys().copied()) {
+            if self.peer(c_rnti).map_or(true, |mut peer| peer.has_expired()) {
+                self.forget(c_rnti);
+            }
+        }
+    }
+
+    fn forget(&mut self, c_rnti: Rnti) {
+        self.scheduler.remove_terminal(c_rnti);
+        self.repoint_calls(c_rnti, None);
+        let (c_rnti, cause) = match self.connections.remove(&c_rnti).map(|connection| connection.state) {
+            None | Some(State::SettingUp) => return,
+            Some(State::Leaving(cause)) => (c_rnti, cause),
+            Some(State::Reestablishing(previous)) => (previous, DisconnectCause::LinkFailure),
+            Some(State::Up | State::Arriving(_)) => (c_rnti, DisconnectCause::LinkFailure),
+        };
+        self.events.push(Event::Disconnected { c_rnti, cause });
+    }
+
+    /// Tells the individual calls with a terminal its new C-RNTI, or that it is no longer in this cell.
+    pub(super) fn repoint_calls(&mut self, old: Rnti, new: Option<Rnti>) {
+        for drb in self.connections.values_mut().flat_map(|connection| connection.drbs.values_mut()) {
+            if let Purpose::Individual(Some((other, bearer))) = drb.purpose
+                && other == old
+            {
+                drb.purpose = Purpose::Individual(new.map(|new| (new, bearer)));
+            }
+        }
+    }
+}
+
+impl Peer<'_> {
+    fn has_expired(&mut self) -> bool {
+        let now = self.now;
+        if self.mac.channels().values().any(|channel| channel.bearer.fault() == Some(Fault::Retransmissions))
+        {
+            self.connection.broken_at.get_or_insert(now);
+        }
+        let delivered = self.bearer(Lcid::SRB1).is_ok_and(|bearer| bearer.is_settled());
+        let since = self.connection.since;
+        now >= match self.connection.state {
+            State::Leaving(DisconnectCause::Released) if delivered => since + RELEASE_MS,
+            State::SettingUp | State::Reestablishing(_) | State::Leaving(_) => since + PROCEDURE_MS,
+            State::Arriving(_) => since + RECOVERY_MS,
+            State::Up => self.connection.broken_at.unwrap_or(self.mac.last_heard()) + RECOVERY_MS,
+        }
+    }
+
+    /// A message that does not belong in the connection's state is ignored (TS 36.331 5.7).
+    fn handle_message(&mut self, message: UlDcchMessage) -> Result<(), Error> {
+        let (c_rnti, now) = (self.c_rnti, self.now);
+        match (message, self.connection.state.clone()) {
+            (UlDcchMessage::RrcConnectionSetupComplete(complete), State::SettingUp) => {
+                self.connection.enter(now, State::Up);
+                let Connection { s_tmsi, trunking_user, .. } = *self.connection;
+                self.events.push(Event::Connected { c_rnti, s_tmsi, trunking_user });
+                self.report_nas(complete.message.dedicated_info_nas);
+            }
+            (UlDcchMessage::SecurityModeComplete(_), _) => self.handle_secured()?,
+            (UlDcchMessage::SecurityModeFailure(_), State::Up)
+                if self.connection.security.as_ref().is_some_and(|security| !security.confirmed) =>
+            {
+                self.connection.enter(now, State::Leaving(DisconnectCause::SecurityFailure));
+            }
+            (UlDcchMessage::UeCapabilityInformation(information), _) => {
+                let own = information
+                    .message
+                    .containers
+                    .into_iter()
+                    .find(|container| container.rat_type == RatType::Eutra);
+                own.into_iter()
+                    .for_each(|own| self.events.push(Event::Capability { c_rnti, bytes: own.container }));
+            }
+            (UlDcchMessage::RrcConnectionReconfigurationComplete(_), state) => {
+                if matches!(state, State::Arriving(_)) {
+                    self.connection.enter(now, State::Up);
+                    self.events.push(Event::HandoverCompleted { c_rnti });
+                }
+                self.handle_reconfigured();
+            }
+            (UlDcchMessage::RrcConnectionReestablishmentComplete(_), State::Reestablishing(previous)) => {
+                self.connection.enter(now, State::Up);
+                self.events.push(Event::Reestablished { c_rnti, previous });
+                self.resume_after_reestablishment()?;
+            }
+            (UlDcchMessage::UlInformationTransfer(transfer), _) => {
+                if let DedicatedInfo::Nas(data) = transfer.dedicated_info_type {
+                    self.report_nas(data);
+                }
+            }
+            (UlDcchMessage::MeasurementReport(report), State::Up) => self.handle_measurement(&report),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn report_nas(&mut self, data: Vec<u8>) {
+        if !data.is_empty() {
+            self.events.push(Event::Nas { c_rnti: self.c_rnti, data });
+        }
+    }
+
+    /// The uplink is verified from this message on, and deciphered after it (TS 36.331 5.3.4.3).
+    fn handle_secured(&mut self) -> Result<(), Error> {
+        let keys = self.keys()?;
+        let bearer = self.bearer(Lcid::SRB1)?;
+        if !bearer.verify_last(&keys.rrc_integrity) {
+            return Ok(());
+        }
+        bearer.set_integrity(keys.rrc_integrity);
+        bearer.set_decipher(keys.rrc_cipher);
+        if let Some(security) = self.connection.security.as_mut().filter(|security| !security.confirmed) {
+            security.confirmed = true;
+            self.events.push(Event::Secured { c_rnti: self.c_rnti });
+        }
+        Ok(())
+    }
+
+    fn handle_measurement(&mut self, report: &MeasurementReport) {
+        let dbm = |level: u8| RSRP_FLOOR_DBM + i16::from(level);
+        let level =
+            |cell: &MeasResultEutra| Some((Pci::new(cell.phys_cell_id)?, dbm(cell.meas_result.rsrp_result?)));
+        let mut neighbours: Vec<_> = match &report.meas_results.meas_result_neigh_cells {
+            Some(MeasResultNeighCells::Eutra(cells)) => cells.iter().filter_map(level).collect(),
+            _ => Vec::new(),
+        };
+        neighbours.sort_by_key(|&(_, dbm)| -dbm);
+        let tgid = report.trunking_group_id().map(Tgid::from_bcd);
+        self.connection.group = tgid;
+        let serving_dbm = dbm(report.meas_results.meas_result_pcell.rsrp_result);
+        self.events.push(Event::MeasurementReport { c_rnti: self.c_rnti, serving_dbm, neighbours, tgid });
+    }
+}

@@ -1,0 +1,151 @@
+//! The commands for connected terminals: security, the floor, individual calls, data and release
+//! (TS 36.331 5.3, YD/T 2741 12.3.3).
+
+use btrunc_l2::mac::Lcid;
+use btrunc_l2::security::Kenb;
+use btrunc_phy::Rnti;
+
+use super::connection::{Peer, Purpose, Security, State};
+use super::error::within;
+use super::groups::check_nas;
+use super::plan::EMERGENCY;
+use super::{DisconnectCause, Error, Network};
+use crate::Tgid;
+use crate::messages::{
+    DedicatedInfo, DlDcchMessage, DlInformationTransfer, ReleaseCause, RrcConnectionRelease,
+};
+
+impl Network {
+    /// Secures a connection under the K_eNB that the terminal's core network gives. It also asks for the
+    /// terminal's capabilities, and sets up SRB2, [`DEFAULT_DRB`](super::DEFAULT_DRB) and event A3.
+    /// Commands that need security may follow at once.
+    pub fn start_security(&mut self, c_rnti: Rnti, kenb: Kenb) -> Result<(), Error> {
+        let mut peer = self.settled_peer(c_rnti)?;
+        if peer.connection.security.is_some() {
+            return Err(Error::Secured(c_rnti));
+        }
+        peer.start_security(Security::new(kenb, peer.config))
+    }
+
+    /// Gives a terminal the floor of a call, in place of any holder in this cell, and gives the identity
+    /// of its bearer. What it sends there goes out on the call's first bearer.
+    pub fn grant_floor(&mut self, c_rnti: Rnti, tgid: Tgid) -> Result<u8, Error> {
+        let priority = self.call(tgid)?.plan.call.priority;
+        if let Some((_, drb)) = self.floor(tgid).filter(|&(holder, _)| holder == c_rnti) {
+            return Ok(drb);
+        }
+        self.trunking_peer(c_rnti)?;
+        self.revoke_floor(tgid);
+        self.peer(c_rnti)?.add_trunking_drb(Purpose::Floor(tgid), priority)
+    }
+
+    /// Takes the floor of a call from its holder in this cell, and says who that was.
+    pub fn revoke_floor(&mut self, tgid: Tgid) -> Option<Rnti> {
+        let (holder, drb) = self.floor(tgid)?;
+        // The relay stops even if the terminal cannot be told.
+        let _ = self.release_bearer(holder, drb);
+        Some(holder)
+    }
+
+    /// Sets up a terminal's end of an individual call, and gives the identity of its bearer. The other
+    /// end is the caller's to serve, by [`Event::Sdu`](super::Event::Sdu) and [`Self::send_dedicated_sdu`].
+    pub fn add_individual_bearer(&mut self, c_rnti: Rnti, priority: u8) -> Result<u8, Error> {
+        within("priority", priority, EMERGENCY..=u8::MAX)?;
+        self.trunking_peer(c_rnti)?.add_trunking_drb(Purpose::Individual(None), priority)
+    }
+
+    /// Sets up an individual call between two terminals, and gives the bearer of each. The cell relays it
+    /// for as long as both are in this cell.
+    pub fn connect_individual(&mut self, parties: [Rnti; 2], priority: u8) -> Result<[u8; 2], Error> {
+        self.trunking_peer(parties[1])?;
+        let drbs = [
+            self.add_individual_bearer(parties[0], priority)?,
+            self.add_individual_bearer(parties[1], priority)?,
+        ];
+        for (own, other) in [(0, 1), (1, 0)] {
+            let purpose = Purpose::Individual(Some((parties[other], drbs[other])));
+            self.peer(parties[own])?.connection.drbs.entry(drbs[own]).and_modify(|drb| drb.purpose = purpose);
+        }
+        Ok(drbs)
+    }
+
+    /// Releases a trunking bearer. If this cell relays it to another terminal, that bearer goes too.
+    pub fn release_bearer(&mut self, c_rnti: Rnti, drb: u8) -> Result<(), Error> {
+        let mut peer = self.peer(c_rnti)?;
+        let purpose = peer.connection.drbs.get(&drb).map(|drb| drb.purpose);
+        peer.release_trunking_drb(drb)?;
+        match purpose {
+            Some(Purpose::Individual(Some((other, drb)))) => self.peer(other)?.release_trunking_drb(drb),
+            _ => Ok(()),
+        }
+    }
+
+    /// Queues a packet on a terminal's data bearer.
+    pub fn send_dedicated_sdu(&mut self, c_rnti: Rnti, drb: u8, sdu: &[u8]) -> Result<(), Error> {
+        let (now, mut peer) = (self.now, self.peer(c_rnti)?);
+        if matches!(peer.connection.state, State::Leaving(_)) {
+            return Err(Error::Busy(c_rnti));
+        }
+        let lcid = peer.connection.drbs.get(&drb).ok_or(Error::NoBearer(drb))?.lcid;
+        peer.bearer(lcid)?.push(now, sdu)?;
+        peer.trace("dl-dtch", sdu);
+        Ok(())
+    }
+
+    /// Sends a NAS message to a terminal, on SRB2 once that is up.
+    pub fn send_dedicated_nas(&mut self, c_rnti: Rnti, nas: &[u8]) -> Result<(), Error> {
+        check_nas(nas)?;
+        let mut peer = self.settled_peer(c_rnti)?;
+        let srb2 = peer.mac.channels().get(&Lcid::SRB2).is_some_and(|channel| !channel.suspended);
+        let transfer = DlInformationTransfer {
+            dedicated_info_type: DedicatedInfo::Nas(nas.to_vec()),
+            non_critical_extension: None,
+        };
+        let message = DlDcchMessage::DlInformationTransfer(peer.connection.transaction(transfer));
+        peer.send(if srb2 { Lcid::SRB2 } else { Lcid::SRB1 }, &message)
+    }
+
+    /// Sends a terminal back to idle.
+    pub fn release_connection(&mut self, c_rnti: Rnti) -> Result<(), Error> {
+        let mut peer = self.settled_peer(c_rnti)?;
+        let release = RrcConnectionRelease { release_cause: ReleaseCause::Other, ..Default::default() };
+        let message = DlDcchMessage::RrcConnectionRelease(peer.connection.transaction(release));
+        peer.send(Lcid::SRB1, &message)?;
+        peer.connection.enter(peer.now, State::Leaving(DisconnectCause::Released));
+        Ok(())
+    }
+
+    /// A terminal that is in no procedure that would swallow a message.
+    pub(super) fn settled_peer(&mut self, c_rnti: Rnti) -> Result<Peer<'_>, Error> {
+        Some(self.peer(c_rnti)?).filter(|peer| peer.connection.is_up()).ok_or(Error::Busy(c_rnti))
+    }
+
+    /// One that can be given another trunking bearer.
+    fn trunking_peer(&mut self, c_rnti: Rnti) -> Result<Peer<'_>, Error> {
+        let peer = self.settled_peer(c_rnti)?;
+        match &*peer.connection {
+            connection if !connection.trunking_user => Err(Error::NotTrunking(c_rnti)),
+            connection if connection.security.is_none() => Err(Error::NotSecured(c_rnti)),
+            connection if !connection.has_room() => Err(Error::Full("trunking bearer")),
+            _ => Ok(peer),
+        }
+    }
+
+    /// The holder of a call's floor, and its bearer.
+    fn floor(&self, tgid: Tgid) -> Option<(Rnti, u8)> {
+        self.connections.iter().find_map(|(&c_rnti, connection)| {
+            Some((c_rnti, connection.drb_for(|purpose| purpose == Purpose::Floor(tgid))?))
+        })
+    }
+
+    /// The calls that a connected terminal of limited capability listens to (YD/T 2741 9.7.3).
+    pub(super) fn limited_calls(&self) -> Vec<Rnti> {
+        let staying =
+            self.connections.iter().filter(|(_, connection)| !matches!(connection.state, State::Leaving(_)));
+        staying
+            .filter_map(|(&c_rnti, _)| self.scheduler.terminal(c_rnti))
+            .flat_map(|mac| mac.groups())
+            .copied()
+            .collect()
+    }
+}

@@ -1,0 +1,190 @@
+//! A terminal and its link, without samples.
+
+use std::collections::{HashMap, VecDeque};
+
+use btrunc_phy::Rnti;
+use btrunc_phy::downlink::{Dci, Outcome, Pdcch, Received, Role, Schedule, Watch};
+use btrunc_phy::uplink::{Reception, Transmission};
+use btrunc_rrc::Tgid;
+use btrunc_rrc::terminal::{self, Terminal};
+use rand::RngExt;
+use rand_chacha::ChaCha8Rng;
+
+use crate::air::stamp;
+
+/// The default of a cell.
+const REFERENCE_POWER_DBM: f32 = 15.0;
+/// Thermal noise in 180 kHz, with a noise figure of 5 dB.
+const BLOCK_NOISE_DBM: f32 = -116.0;
+/// A block that comes more than half a cyclic prefix early or late is lost.
+const PREFIX_TOLERANCE: f32 = 72.0;
+
+/// The chances that a terminal's link loses something.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Losses {
+    /// A DCI is missed, with its block.
+    pub(crate) dci: f64,
+    /// A downlink block fails its CRC.
+    pub(crate) block: f64,
+    /// Nothing is heard of an uplink subframe.
+    pub(crate) burst: f64,
+    /// An uplink block fails its CRC.
+    pub(crate) uplink_block: f64,
+}
+
+impl Losses {
+    /// The same chance of every kind of loss.
+    pub(crate) fn all(chance: f64) -> Self {
+        Self { dci: chance, block: chance, burst: chance, uplink_block: chance }
+    }
+}
+
+/// A terminal, its link, and all that it has reported.
+pub(crate) struct Handset {
+    pub(crate) terminal: Terminal,
+    pub(crate) events: Vec<(u64, terminal::Event)>,
+    /// The cell that it is synchronised to.
+    pub(crate) site: usize,
+    /// What it measures of each cell; nothing if empty.
+    pub(crate) rsrp_dbm: Vec<f32>,
+    pub(crate) losses: Losses,
+    /// The SNR that it measures.
+    pub(crate) snr_db: f32,
+    /// The round trip to its cell in Ts.
+    pub(crate) delay: f32,
+    /// How much more its uplink loses than its downlink.
+    pub(crate) imbalance_db: f32,
+    /// The SNR and the timing error with which its last PUSCH arrived.
+    pub(crate) arrival: Option<(f32, f32)>,
+    /// What it is to send in the next subframes, each with the cell that it is meant for.
+    pub(crate) bursts: VecDeque<(usize, Transmission)>,
+    /// Subframes in which it had something to decode.
+    pub(crate) subframes_awake: u64,
+    /// Blocks that failed though the link lost nothing: semi-persistent ones that were not sent.
+    pub(crate) empty_blocks: u64,
+    watch: Watch,
+    /// The NDI of the block last decoded in each HARQ process.
+    decoded: HashMap<(u32, Rnti, u8), bool>,
+}
+
+impl Handset {
+    pub(crate) fn new(config: terminal::Config) -> Self {
+        Self {
+            terminal: Terminal::new(config),
+            events: Vec::new(),
+            site: 0,
+            rsrp_dbm: Vec::new(),
+            losses: Losses::default(),
+            snr_db: 25.0,
+            delay: 0.0,
+            imbalance_db: 0.0,
+            arrival: None,
+            bursts: std::iter::repeat_with(Default::default).take(4).collect(),
+            subframes_awake: 0,
+            empty_blocks: 0,
+            watch: Watch::default(),
+            decoded: HashMap::new(),
+        }
+    }
+
+    /// When the events that are `wanted` happened.
+    pub(crate) fn times(&self, wanted: impl Fn(&terminal::Event) -> bool) -> Vec<u64> {
+        self.events.iter().filter(|(_, event)| wanted(event)).map(|(at, _)| *at).collect()
+    }
+
+    /// Makes of a perfect `reception` of `sent` what this link leaves of it.
+    pub(crate) fn impair(&mut self, sent: &Transmission, reception: &mut Reception, rng: &mut ChaCha8Rng) {
+        let Some(mut quality) = reception.quality else { return };
+        let loss_db =
+            REFERENCE_POWER_DBM - self.rsrp_dbm.get(self.site).unwrap_or(&-80.0) + self.imbalance_db;
+        let blocks = sent.resources.pusch.map_or(1, |pusch| pusch.prbs);
+        quality.snr_db = sent.power_dbm - 10.0 * (blocks as f32).log10() - loss_db - BLOCK_NOISE_DBM;
+        quality.timing_error = self.delay - sent.timing_advance as f32;
+        if sent.resources.pusch.is_some() {
+            self.arrival = Some((quality.snr_db, quality.timing_error));
+        }
+        if quality.timing_error.abs() > PREFIX_TOLERANCE || rng.random_bool(self.losses.uplink_block) {
+            let mut failed = Reception::default();
+            (failed.rnti, failed.ack, failed.cqi) = (reception.rnti, reception.ack, reception.cqi);
+            failed.scheduling_request = reception.scheduling_request;
+            *reception = failed;
+        }
+        reception.quality = Some(quality);
+    }
+
+    /// When each SDU of `tgid` was sent and when it arrived.
+    pub(crate) fn sdus(&self, of: Tgid) -> Vec<(u64, u64)> {
+        self.find_all(|event| match event {
+            terminal::Event::Sdu { tgid, data, .. } if *tgid == of => Some(stamp(data)),
+            _ => None,
+        })
+        .into_iter()
+        .map(|(arrived, sent)| (sent, arrived))
+        .collect()
+    }
+
+    /// The same for the SDUs on its own bearers.
+    pub(crate) fn dedicated_sdus(&self) -> Vec<(u64, u64)> {
+        let sdus = self.find_all(|event| {
+            if let terminal::Event::DedicatedSdu { data, .. } = event { Some(stamp(data)) } else { None }
+        });
+        sdus.into_iter().map(|(arrived, sent)| (sent, arrived)).collect()
+    }
+
+    /// What `pick` finds in the events, each with its time.
+    pub(crate) fn find_all<T>(&self, pick: impl Fn(&terminal::Event) -> Option<T>) -> Vec<(u64, T)> {
+        self.events.iter().filter_map(|(at, event)| Some((*at, pick(event)?))).collect()
+    }
+
+    /// Takes a downlink subframe, and prepares the uplink of four subframes later.
+    pub(crate) fn receive(
+        &mut self,
+        schedule: &Schedule,
+        [perfect, lossy]: &mut [Received; 2],
+        rng: &mut ChaCha8Rng,
+    ) {
+        self.terminal.watch(schedule.tti, &mut self.watch);
+        self.subframes_awake += u64::from(!self.watch.is_empty());
+        perfect.hear(schedule, &self.watch);
+        lossy.clear();
+        lossy.cfi = perfect.cfi;
+        lossy.phich.extend(&perfect.phich);
+        lossy.pdcch.extend(perfect.pdcch.iter().filter(|_| !rng.random_bool(self.losses.dci)));
+        for block in perfect.blocks() {
+            self.empty_blocks += u64::from(block.outcome == Outcome::Failed);
+            if block.pdcch.is_none_or(|pdcch| lossy.pdcch.contains(&pdcch)) {
+                let outcome =
+                    if rng.random_bool(self.losses.block) { Outcome::Failed } else { block.outcome };
+                let outcome = self.combine(block.pdcch, outcome);
+                lossy.add_block(block.rnti, block.grant, block.pdcch, outcome);
+            }
+        }
+        self.terminal.handle_subframe(schedule.tti, lossy);
+        self.terminal.handle_snr(self.snr_db);
+        let mut transmission = Transmission::default();
+        self.terminal.poll_uplink(schedule.tti + 4, &mut transmission);
+        self.bursts.push_back((self.site, transmission));
+    }
+
+    /// What the decoder's HARQ buffers make of a block.
+    fn combine<'a>(&mut self, pdcch: Option<Pdcch>, outcome: Outcome<&'a [u8]>) -> Outcome<&'a [u8]> {
+        let Some(Pdcch { rnti, dci: Dci::Downlink(assignment), .. }) = pdcch else { return outcome };
+        if !self
+            .watch
+            .targets
+            .iter()
+            .any(|target| target.rnti == rnti && matches!(target.role, Role::Unicast { .. }))
+        {
+            return outcome;
+        }
+        let process = (self.watch.harq_epoch, rnti, assignment.harq_process);
+        if self.decoded.get(&process) == Some(&assignment.ndi) {
+            return Outcome::Duplicate;
+        }
+        match outcome {
+            Outcome::Failed => self.decoded.remove(&process),
+            _ => self.decoded.insert(process, assignment.ndi),
+        };
+        outcome
+    }
+}
