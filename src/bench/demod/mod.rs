@@ -1,0 +1,211 @@
+//! `btrunc bench demod`: the receiver's sensitivity in the TDD tests of TS 36.101 clause 8.
+
+mod cases;
+mod curve;
+mod plot;
+mod run;
+mod traffic;
+
+use std::io::{BufWriter, Write};
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use anyhow::{Context, Result};
+use btrunc_hw::Outputs;
+use clap::builder::PossibleValuesParser;
+use indicatif::ProgressBar;
+use serde_json::json;
+
+use self::cases::{CASES, Case, STRANGERS, Traffic};
+use self::curve::{Achieved, Curve, Run};
+use crate::failure::usage;
+
+/// Far more than the runs of any sweep come to.
+const MAX_MERGED_BYTES: u64 = 64 << 20;
+
+/// The arguments of `btrunc bench demod`.
+#[derive(clap::Args, Debug)]
+pub(crate) struct Args {
+    /// Run only this test; may be repeated [default: all but false-calls]
+    #[arg(long = "case", value_name = "NAME", value_parser = PossibleValuesParser::new(all_cases().map(|case| case.name)))]
+    cases: Vec<String>,
+    /// The seed of the first run
+    #[arg(long, default_value_t = 1, value_name = "N")]
+    seed: u32,
+    /// Independent runs at each SNR, with seeds counting up
+    #[arg(long, default_value_t = 8, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=10_000))]
+    runs: u32,
+    /// Milliseconds of air in each run; the PBCH tests, which count one MIB in 40, take ten times as many
+    #[arg(long, default_value_t = 1000, value_name = "N", value_parser = clap::value_parser!(u32).range(40..))]
+    ms: u32,
+    /// Try this SNR in dB instead of each test's own sweep; may be repeated
+    #[arg(long = "snr", value_name = "DB", allow_negative_numbers = true, value_parser = parse_snr)]
+    snrs_db: Vec<f64>,
+    /// Runs at a time [default: one for each core]
+    #[arg(long, value_name = "N")]
+    jobs: Option<NonZeroUsize>,
+    /// Run nothing, and pool the runs in these outputs of --json, such as those of several machines
+    #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with_all = ["seed", "runs", "ms", "snrs_db", "samples"])]
+    merge: Vec<PathBuf>,
+    /// Draw the curves in this SVG file
+    #[arg(long, value_name = "FILE.svg")]
+    plot: Option<PathBuf>,
+    /// Keep the samples of each run's first antenna in this folder, as cf32, to try another receiver on
+    #[arg(long, value_name = "DIR")]
+    samples: Option<PathBuf>,
+    /// Overwrite existing files
+    #[arg(long)]
+    force: bool,
+    /// Print JSON Lines: each run, and then each test's result
+    #[arg(long)]
+    json: bool,
+}
+
+fn parse_snr(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|snr_db| (-30.0..=60.0).contains(snr_db)).ok_or("give a number from -30 to 60")
+}
+
+fn all_cases() -> impl Iterator<Item = &'static Case> {
+    CASES.iter().chain([&STRANGERS])
+}
+
+/// Runs the tests, or merges earlier runs, and reports.
+pub(crate) fn run(args: &Args) -> Result<()> {
+    let outputs = Outputs::new(args.force);
+    outputs.protect(&args.merge);
+    if let Some(path) = &args.plot {
+        outputs.check(path)?;
+    }
+    let chosen = |case: &&Case| match &args.cases[..] {
+        [] => case.traffic != Traffic::Strangers || !args.merge.is_empty(),
+        names => names.iter().any(|name| name == case.name),
+    };
+    let cases: Vec<&Case> = all_cases().filter(chosen).collect();
+    let runs = if args.merge.is_empty() { sweep(args, &cases, &outputs)? } else { merge(&args.merge)? };
+    let mut curves: Vec<Curve> = cases.iter().filter_map(|case| Curve::new(case, &runs)).collect();
+    if curves.is_empty() {
+        return Err(usage("those files hold no run of the tests asked for: give outputs of `bench demod --json`"));
+    }
+    let mut stdout = std::io::stdout().lock();
+    if args.json {
+        curves.iter().try_for_each(|curve| writeln!(stdout, "{}", result(curve)))?;
+    } else {
+        table(&mut stdout, &curves)?;
+    }
+    if let Some(path) = &args.plot {
+        curves.retain(|curve| curve.case.traffic != Traffic::Strangers);
+        outputs.create(path)?.write_all(plot::svg(&curves)?.as_bytes())?;
+    }
+    Ok(())
+}
+
+/// Makes every run. With `--json` each is printed as it ends, so that an interrupted sweep is not lost.
+fn sweep(args: &Args, cases: &[&'static Case], outputs: &Outputs) -> Result<Vec<Run>> {
+    let mut jobs = Vec::new();
+    for seed in (0..args.runs).map(|run| u64::from(args.seed) + u64::from(run)) {
+        for &case in cases {
+            let snrs_db = if args.snrs_db.is_empty() { case.snrs_db().collect() } else { args.snrs_db.clone() };
+            jobs.extend(snrs_db.into_iter().map(|snr_db| (case, snr_db, seed)));
+        }
+    }
+    if let Some(folder) = &args.samples {
+        std::fs::create_dir_all(folder).with_context(|| format!("cannot make the folder {}", folder.display()))?;
+    }
+    let (next, progress) = (AtomicUsize::new(0), ProgressBar::new(jobs.len() as u64));
+    let one = |&(case, snr_db, seed): &(&'static Case, f64, u64)| -> Result<Run> {
+        let path = args.samples.as_ref().map(|folder| folder.join(format!("{}_{snr_db}dB_{seed}.cf32", case.name)));
+        let mut file = path.map(|path| outputs.create(&path)).transpose()?.map(BufWriter::new);
+        let ms = u64::from(args.ms) * if case.traffic == Traffic::Broadcast { 10 } else { 1 };
+        let tally = run::run(case, snr_db, seed, ms, file.as_mut().map(|file| file as &mut dyn Write))?;
+        file.as_mut().map(Write::flush).transpose()?;
+        let run = Run { case: case.name.to_owned(), snr_db, seed, tally };
+        if args.json {
+            progress.suspend(|| writeln!(std::io::stdout(), "{}", json!(run)))?;
+        }
+        progress.inc(1);
+        Ok(run)
+    };
+    let work = || {
+        let runs = std::iter::from_fn(|| jobs.get(next.fetch_add(1, Ordering::Relaxed))).map(one);
+        runs.collect::<Result<Vec<Run>>>().inspect_err(|_| next.store(jobs.len(), Ordering::Relaxed))
+    };
+    let threads = args.jobs.or(std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get).min(jobs.len());
+    let runs = std::thread::scope(|scope| {
+        let workers: Vec<_> = (0..threads).map(|_| scope.spawn(work)).collect();
+        let join = |worker: std::thread::ScopedJoinHandle<_>| worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        workers.into_iter().map(join).collect::<Result<Vec<_>>>()
+    });
+    progress.finish_and_clear();
+    Ok(runs?.concat())
+}
+
+/// The runs in `paths`. A run that comes twice counts once, in its longest form.
+fn merge(paths: &[PathBuf]) -> Result<Vec<Run>> {
+    let mut runs = paths.iter().map(|path| read_runs(path)).collect::<Result<Vec<_>>>()?.concat();
+    let key = |run: &Run| (run.case.clone(), run.snr_db.to_bits(), run.seed);
+    runs.sort_by_key(|run| (key(run), std::cmp::Reverse(run.tally.subframes)));
+    runs.dedup_by_key(|run| key(run));
+    Ok(runs)
+}
+
+fn read_runs(path: &Path) -> Result<Vec<Run>> {
+    let text = btrunc_hw::read_text(path, MAX_MERGED_BYTES)?;
+    let parse = |(index, line): (usize, &str)| {
+        let value = serde_json::from_str::<serde_json::Value>(line);
+        let run = value.and_then(|value| value.get("criterion").is_none().then(|| serde_json::from_value(value)).transpose());
+        let place = || format!("{}, line {}", path.display(), index + 1);
+        run.map_err(|error| usage(format!("{}: not a line of `bench demod --json`: {error}", place()))).transpose()
+    };
+    text.lines().enumerate().filter(|(_, line)| !line.trim().is_empty()).filter_map(parse).collect()
+}
+
+fn result(curve: &Curve) -> serde_json::Value {
+    let (case, total) = (curve.case, curve.total);
+    let mut result = json!({
+        "case": case.name, "channel": case.channel, "conditions": case.conditions(), "criterion": case.traffic.criterion(),
+        "required_db": case.required_db, "seconds": total.subframes as f64 / 1e3, "sync_losses": total.sync_losses,
+        "false_dcis": total.false_dcis, "false_sps": total.false_sps, "false_blocks": total.false_blocks,
+    });
+    match curve.achieved {
+        _ if case.traffic == Traffic::Strangers => {}
+        Achieved::At(snr_db, interval) => {
+            result["achieved_db"] = json!(snr_db);
+            result["interval_db"] = json!(interval.filter(|interval| interval.is_finite()));
+            result["margin_db"] = json!(case.required_db.map(|required| required - snr_db));
+        }
+        Achieved::Below(snr_db) => result["achieved_below_db"] = json!(snr_db),
+        Achieved::Above(snr_db) => result["achieved_above_db"] = json!(snr_db),
+    }
+    result
+}
+
+fn table(out: &mut impl Write, curves: &[Curve]) -> std::io::Result<()> {
+    let row = |out: &mut dyn Write, [case, channel, conditions, criterion, required, achieved, margin, interval]: [&str; 8]| {
+        writeln!(out, "{case:<17} {channel:<7} {conditions:<17} {criterion:<16} {required:>8} {achieved:>8} {margin:>7} {interval:>8}")
+    };
+    let (strangers, tests): (Vec<_>, Vec<_>) = curves.iter().partition(|curve| curve.case.traffic == Traffic::Strangers);
+    if !tests.is_empty() {
+        row(out, ["test", "channel", "conditions", "criterion", "required", "achieved", "margin", "95%, dB"])?;
+    }
+    for Curve { case, achieved, .. } in tests {
+        let (snr_db, [sign, opposite], interval) = match *achieved {
+            Achieved::At(snr_db, interval) => (snr_db, [""; 2], interval.filter(|interval| interval.is_finite())),
+            Achieved::Below(snr_db) => (snr_db, ["<", ">"], None),
+            Achieved::Above(snr_db) => (snr_db, [">", "<"], None),
+        };
+        let or_dash = |text: Option<String>| text.unwrap_or_else(|| "-".to_owned());
+        let required = or_dash(case.required_db.map(|required| format!("{required:.1}")));
+        let margin = or_dash(case.required_db.map(|required| format!("{opposite}{:.2}", required - snr_db)));
+        let (achieved, interval) = (format!("{sign}{snr_db:.2}"), or_dash(interval.map(|interval| format!("±{interval:.2}"))));
+        row(out, [case.name, case.channel, &case.conditions(), case.traffic.criterion(), &required, &achieved, &margin, &interval])?;
+    }
+    for Curve { case, total, .. } in strangers {
+        writeln!(
+            out,
+            "{}: {:.0} s of other groups' calls gave {} false blocks, {} false SPS activations or releases and {} false DCIs",
+            case.name, total.subframes as f64 / 1e3, total.false_blocks, total.false_sps, total.false_dcis,
+        )?;
+    }
+    Ok(())
+}
