@@ -9,8 +9,6 @@ use crate::{Bandwidth, Cell, Tti};
 
 /// Subframes for which the tracker coasts through a fade or an outage.
 const PATIENCE: u32 = 80;
-/// After so many subframes unheard, every MIB is tried: it decodes where the reference signals are too faint to tell.
-const FAINT: u32 = 5;
 /// The running mean of the evidence above which the cell is heard, and the most that one measurement adds.
 const HEARD: f32 = 2.5;
 const MOST_EVIDENCE: f32 = 8.0;
@@ -59,9 +57,6 @@ impl Health {
             }
         }
         if tti.subframe() == 0 {
-            if self.unheard > FAINT {
-                self.frames_to_wait = 0;
-            }
             self.frames_to_wait = self.frames_to_wait.saturating_sub(1);
             if self.frames_to_wait == 0 {
                 self.centre.copy_centre(grid, Bandwidth::Mhz1_4);
@@ -88,7 +83,7 @@ impl Health {
             Some(mib)
                 if (mib.sfn, mib.bandwidth, mib.ports, mib.phich) == (tti.sfn(), bandwidth, ports, phich) =>
             {
-                (self.doubt, self.unheard, self.frames_to_wait) = (0, 0, MIB_PERIOD);
+                (self.doubt, self.frames_to_wait) = (0, MIB_PERIOD);
                 self.pbch.reset();
             }
             Some(_) => self.doubt += CONTRADICTING,
