@@ -33,6 +33,8 @@ mod event;
 mod paging;
 mod reselection;
 mod system_info;
+#[cfg(test)]
+mod tests;
 
 use btrunc_l2::security::{Kasme, Kenb};
 use btrunc_phy::downlink::{Received, Watch};

@@ -6,6 +6,8 @@ mod downlink;
 mod harq;
 mod random_access;
 mod reports;
+#[cfg(test)]
+mod tests;
 mod uplink;
 
 use std::collections::{BTreeMap, VecDeque};

@@ -312,3 +312,113 @@ fn rsrp_range(level: Level) -> u8 {
 fn rsrq_range(level: Level) -> u8 {
     (2.0 * level.rsrq_db + 40.0).clamp(0.0, 34.0) as u8
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::messages::{
+        EventA2, EventA3, Int, MeasIdToAddMod, MeasObjectToAddMod, PeriodicalTrigger, QuantityConfig,
+        QuantityConfigEutra, ReportAmount, ReportConfigToAddMod, TimeToTrigger,
+    };
+
+    /// One unfiltered measurement, reported twice at most, 120 ms apart.
+    fn measuring(trigger_type: TriggerType) -> Measurements {
+        let report = ReportConfigEutra {
+            trigger_type,
+            max_report_cells: 2,
+            report_amount: ReportAmount::R2,
+            ..Default::default()
+        };
+        let unfiltered = QuantityConfigEutra {
+            filter_coefficient_rsrp: Some(FilterCoefficient::Fc0),
+            ..Default::default()
+        };
+        let mut measurements = Measurements::default();
+        measurements.configure(&MeasConfig {
+            meas_object_to_add_mod_list: Some(vec![MeasObjectToAddMod {
+                meas_object_id: 1,
+                ..Default::default()
+            }]),
+            report_config_to_add_mod_list: Some(vec![ReportConfigToAddMod {
+                report_config_id: 2,
+                report_config: ReportConfig::Eutra(report),
+            }]),
+            meas_id_to_add_mod_list: Some(vec![MeasIdToAddMod {
+                meas_id: 3,
+                meas_object_id: 1,
+                report_config_id: 2,
+            }]),
+            quantity_config: Some(QuantityConfig {
+                quantity_config_eutra: Some(unfiltered),
+                ..Default::default()
+            }),
+            ..Default::default()
+        });
+        measurements
+    }
+
+    fn on(event_id: EventId) -> Measurements {
+        measuring(TriggerType::Event(EventTrigger {
+            event_id,
+            hysteresis: 2,
+            time_to_trigger: TimeToTrigger::Ms40,
+        }))
+    }
+
+    /// The time and the cells of each report, while cells 0, 1 and so on are at `rsrp_dbm`; 0 serves.
+    fn reports(
+        measurements: &mut Measurements,
+        rsrp_dbm: &[f32],
+        times: std::ops::Range<u64>,
+    ) -> Vec<(u64, Vec<u16>)> {
+        let levels = || {
+            (0..)
+                .zip(rsrp_dbm)
+                .map(|(pci, &rsrp_dbm)| (Pci::new(pci).unwrap(), Level { rsrp_dbm, rsrq_db: -10.0 }))
+        };
+        let cells = |report: MeasurementReport| match report.meas_results.meas_result_neigh_cells {
+            Some(MeasResultNeighCells::Eutra(cells)) => cells.iter().map(|cell| cell.phys_cell_id).collect(),
+            _ => Vec::new(),
+        };
+        times
+            .filter_map(|now| {
+                Some((now, cells(measurements.evaluate(Pci::default(), None, levels(), now).pop()?)))
+            })
+            .collect()
+    }
+
+    #[test]
+    fn a3_needs_offset_and_hysteresis_for_the_time_to_trigger_both_ways() {
+        let mut a3 = on(EventId::A3(EventA3 { a3_offset: 6, report_on_leave: true }));
+        assert_eq!(reports(&mut a3, &[-90.0, -86.5], 0..200), []);
+        assert_eq!(reports(&mut a3, &[-90.0, -85.0], 200..230), []);
+        assert_eq!(reports(&mut a3, &[-90.0, -86.5], 230..300), []);
+        assert_eq!(
+            reports(&mut a3, &[-90.0, -85.0, -80.0], 300..800),
+            [(340, vec![2, 1]), (460, vec![2, 1])]
+        );
+        assert_eq!(reports(&mut a3, &[-90.0, -87.5, -89.0], 800..1200), [(840, vec![1])]);
+    }
+
+    #[test]
+    fn a2_and_periodic_reports_need_no_stronger_neighbour() {
+        let mut a2 = on(EventId::A2(EventA2 { a2_threshold: ThresholdEutra::Rsrp(40) }));
+        assert_eq!(reports(&mut a2, &[-100.5, -110.0], 0..100), []);
+        assert_eq!(reports(&mut a2, &[-101.5, -110.0], 100..200), [(140, vec![])]);
+        let mut periodic = measuring(TriggerType::Periodical(PeriodicalTrigger::default()));
+        assert_eq!(
+            reports(&mut periodic, &[-90.0, -99.0, -95.0, -97.0], 0..500),
+            [(10, vec![2, 3]), (130, vec![2, 3])]
+        );
+    }
+
+    #[test]
+    fn s_measure_and_the_removal_of_an_object_stop_reports() {
+        let mut a3 = on(EventId::A3(EventA3::default()));
+        a3.configure(&MeasConfig { s_measure: Some(45), ..Default::default() });
+        assert_eq!(reports(&mut a3, &[-90.0, -80.0], 0..100), []);
+        assert_eq!(reports(&mut a3, &[-96.0, -80.0], 100..200), [(140, vec![1])]);
+        a3.configure(&MeasConfig { meas_object_to_remove_list: Some(vec![Int(1)]), ..Default::default() });
+        assert_eq!((reports(&mut a3, &[-96.0, -80.0], 200..400), a3.wants_neighbours()), (vec![], false));
+    }
+}

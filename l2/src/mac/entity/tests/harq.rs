@@ -1,0 +1,96 @@
+//! HARQ in both directions.
+
+use super::*;
+
+/// Runs to subframe 0 and on to the first that can carry a grant, sends `dci` there, and gives its PUSCH's count.
+fn grant_early(link: &mut Link, mut dci: UplinkDci) -> u64 {
+    dci.index = if link.config.cell.tdd.is_some_and(|tdd| tdd.uplink_downlink() == 0) { 0b10 } else { 3 };
+    link.run_to(link.count.next_multiple_of(10));
+    loop {
+        let (count, tti) = (link.count, link.tti());
+        if let Some(pusch) = link.config.timing().pusch_for_grant(tti, dci.index).next() {
+            link.step(&[(C_RNTI, Dci::Uplink(dci), None)]);
+            return count + u64::from(pusch.since(tti));
+        }
+        link.run(1);
+    }
+}
+
+#[test]
+fn a_refused_block_is_repeated_in_its_process_up_to_the_limit() {
+    // The round trips follow from TS 36.213 tables 8-2 and 9.1.2-1.
+    let cases = [(None, [8; 4]), (Some(0), [13, 11, 11, 13]), (Some(6), [11, 14, 11, 11])];
+    for (tdd, round_trips) in cases.into_iter().chain((1..6).map(|pattern| (Some(pattern), [10; 4]))) {
+        let mut link = Link::connected(tdd);
+        link.phich_ack = false;
+        let mut at = grant_early(&mut link, dci(5, 2, false));
+        link.run(120);
+        let mut expected = vec![(at, 0)];
+        for (round_trip, rv) in round_trips.into_iter().zip([2, 3, 1, 0]) {
+            at += round_trip;
+            expected.push((at, rv));
+        }
+        assert_eq!(link.puschs(), expected, "{tdd:?}");
+    }
+}
+
+#[test]
+fn an_acknowledged_block_is_kept_for_a_grant_whose_ndi_is_not_toggled() {
+    let mut link = Link::connected(None);
+    link.add_channel(3, |_| {});
+    link.push(3, 100);
+    let first = link.grant(8);
+    link.run(8);
+    assert_eq!(link.puschs().len(), 1);
+    link.step(&[(C_RNTI, Dci::Uplink(dci(30, 1, link.ndi)), None)]);
+    let (_, again) = link.sent.last().unwrap();
+    assert_eq!((&again.data, again.resources.pusch.unwrap().rv), (&first, 2));
+    link.run(7);
+    assert_ne!(link.grant(8), first);
+}
+
+#[test]
+fn one_grant_schedules_two_subframes_in_tdd_configuration_0() {
+    let mut link = Link::connected(Some(0));
+    link.run_to(link.count.next_multiple_of(10));
+    let (at, mut both) = (link.count, dci(5, 2, false));
+    both.index = 0b11;
+    link.step(&[(C_RNTI, Dci::Uplink(both), None)]);
+    link.run(30);
+    assert_eq!(link.puschs(), [(at + 4, 0), (at + 7, 0)]);
+}
+
+#[test]
+fn a_bundle_is_acknowledged_once_and_not_at_all_if_the_dai_shows_a_gap() {
+    let answers = |dais: &[(u64, u8)]| {
+        let mut link = Link::connected(Some(2));
+        let frame = link.count.next_multiple_of(10);
+        for &(subframe, dai) in dais {
+            let mut assignment = Assignment::new(BLOCKS, 3);
+            assignment.dai = dai;
+            link.run_to(frame + subframe);
+            link.step(&[(C_RNTI, Dci::Downlink(assignment), Some(Outcome::Duplicate))]);
+        }
+        link.run(20);
+        link.sent.iter().map(|(at, _)| at - frame).collect::<Vec<_>>()
+    };
+    assert_eq!(answers(&[(4, 0), (5, 1), (8, 2), (9, 0)]), [12, 17]);
+    assert_eq!(answers(&[(4, 0), (8, 2), (9, 0)]), [17]);
+}
+
+#[test]
+fn a_new_pucch_configuration_applies_once_its_message_is_acknowledged() {
+    let mut link = Link::connected(None);
+    link.run_to(link.count.next_multiple_of(2));
+    let sent_at = link.count;
+    link.mac.handle_time(sent_at, sent_at);
+    let candidate = Candidate { level: Aggregation::Four, cce: 0 };
+    let mut received = Received::default();
+    received.pdcch.push(Pdcch { rnti: C_RNTI, dci: Dci::Downlink(Assignment::new(BLOCKS, 3)), candidate });
+    link.mac.handle_subframe(&received);
+    link.change_dedicated(|config| config.uplink.cqi = Some(Periodic { resource: 0, config_index: 0 }));
+    link.run(3);
+    let with_cqi: Vec<_> =
+        link.sent.iter().map(|(at, sent)| (at - sent_at, sent.resources.dedicated.cqi.is_some())).collect();
+    assert_eq!(with_cqi, [(4, false), (6, true)]);
+}
