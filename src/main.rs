@@ -12,6 +12,7 @@ mod rx;
 mod scan;
 mod signals;
 mod tui;
+mod terminal;
 
 use std::process::ExitCode;
 
@@ -48,12 +49,15 @@ enum Command {
     Completions(manual::CompletionArgs),
     /// Print the manual page, or write one for every command
     Man(manual::ManArgs),
+    /// Be a terminal on a radio that may connect and talk
+    Terminal(terminal::Args),
 }
 
 fn run(command: Command) -> anyhow::Result<()> {
     Isa::from_env().map_err(|error| failure::usage(format!("BTRUNC_ISA: {error}")))?;
     match command {
         Command::Rx(args) => rx::run(&args),
+        Command::Terminal(args) => terminal::run(&args),
         Command::Scan(args) => scan::run(&args),
         Command::Devices(args) => devices::run(&args),
         Command::Completions(args) => manual::completions(&args, Cli::command()),

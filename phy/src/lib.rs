@@ -7,6 +7,7 @@ pub mod downlink;
 pub mod isa;
 pub mod modulation;
 pub mod ofdm;
+mod oscillator;
 pub mod resample;
 mod rnti;
 pub mod sim;

@@ -55,6 +55,12 @@ pub(crate) fn of_event(event: &Event, detail: Detail) -> Option<Value> {
             ("neighbour", merge([json!({"pci": neighbour.pci.get()}), quality(neighbour.quality)]))
         }
         EventKind::Status(now) if detail.status => ("status", status(now)),
+        EventKind::CannotTransmit(cause) => ("cannot_transmit", json!({"cause": cause.to_string()})),
+        EventKind::Attached(bearer) => (
+            "attached",
+            json!({"address": bearer.address.to_string(), "apn": bearer.apn, "eps_bearer": bearer.eps_bearer}),
+        ),
+        EventKind::NotAttached(cause) => ("not_attached", json!({"cause": cause.to_string()})),
         EventKind::Terminal(news) => of_terminal(news, detail)?,
         _ => return None,
     };
@@ -181,7 +187,7 @@ fn status(status: &Status) -> Value {
         "sdus": counters.sdus, "lost_samples": counters.lost_samples, "overrun_samples": counters.overrun_samples,
         "missed_subframes": counters.missed_subframes, "dropped_subframes": counters.dropped_subframes,
         "late_subframes": counters.late_subframes, "dropped_events": counters.dropped_events,
-        "dropped_sdus": counters.dropped_sdus,
+        "dropped_sdus": counters.dropped_sdus, "sent_bursts": counters.sent_bursts, "late_bursts": counters.late_bursts,
         "faults": object(status.faults.iter().map(|&(fault, count)| (fault.key(), json!(count)))),
         "stalls": object(counters.stalls().map(|(stage, count)| (stage.name(), json!(count)))),
     });

@@ -132,6 +132,12 @@ impl Sinks {
         self.sinks.push((Box::new(sink), None));
     }
 
+    /// Adds a sink that acts on each event before it is printed.
+    pub(crate) fn add_first(&mut self, sink: impl Sink + 'static) {
+        self.add(sink);
+        self.sinks.rotate_right(1);
+    }
+
     fn print(&mut self, json: bool, detail: Detail, info: &StreamInfo) {
         let notices = Notices::new(info);
         let stdout = Stdout { progress: notices.progress(), broken: false };

@@ -83,6 +83,7 @@ pub(crate) fn losses(status: &Status) -> impl Iterator<Item = String> {
     let own = [
         (counters.overrun_samples, "samples dropped because the pipeline was behind"),
         (counters.dropped_subframes, "subframes left undecoded so that the pipeline could catch up"),
+        (counters.late_bursts, "uplink bursts given up because their time had passed"),
         (counters.dropped_events, "events dropped because the output was read too slowly"),
     ];
     let faults = status.faults.iter().map(|&(fault, count)| (count, fault.cause()));

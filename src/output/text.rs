@@ -83,6 +83,9 @@ pub(crate) fn describe(kind: &EventKind, detail: Detail) -> Option<String> {
             format!("neighbour {}: {}", found.pci, quality(found.quality))
         }
         EventKind::Status(now) if detail.status => status(now).replace('\n', "; "),
+        EventKind::CannotTransmit(cause) => format!("cannot transmit: {cause}"),
+        EventKind::Attached(bearer) => format!("attached to {} as {}", bearer.apn, bearer.address),
+        EventKind::NotAttached(cause) => format!("not attached: {cause}"),
         EventKind::Terminal(news) => of_terminal(news, detail)?,
         _ => return None,
     })

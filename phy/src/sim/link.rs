@@ -1,19 +1,15 @@
 //! One transmitter's way to the receiver: propagation, then gain and carrier error, then clock error
 //! and delay.
 
-use std::f64::consts::TAU;
-
 use rand_chacha::ChaCha8Rng;
 
 use super::clock::Clock;
 use super::multipath::Multipath;
 use super::{Correlation, Propagation, from_db};
 use crate::C32;
-use crate::isa::vectorised;
+use crate::oscillator::Oscillator;
 
 const MAX_PORTS: usize = 4;
-/// Samples that are turned from one exactly computed phase.
-const TURN_RUN: usize = 256;
 
 /// How one transmitter reaches the receiver.
 #[derive(Clone, Debug, PartialEq)]
@@ -56,10 +52,7 @@ pub(super) struct LinkState {
     ports: usize,
     multipath: Option<Multipath>,
     amplitude: f32,
-    /// The carrier's phase, and its step for each sample, in cycles.
-    phase: f64,
-    phase_step: f64,
-    turns: Vec<C32>,
+    carrier: Oscillator,
     /// One for each antenna, or none.
     clocks: Vec<Clock>,
     delay: f64,
@@ -91,9 +84,7 @@ impl LinkState {
             ports: link.ports,
             multipath,
             amplitude: 1.0,
-            phase: 0.0,
-            phase_step: 0.0,
-            turns: Vec::new(),
+            carrier: Oscillator::new(),
             clocks,
             delay: (latency + queue_delay) as f64 + wanted.fract(),
             queue_delay,
@@ -111,9 +102,7 @@ impl LinkState {
     }
 
     pub(super) fn set_carrier_error(&mut self, cycles_per_sample: f64) {
-        self.phase_step = cycles_per_sample;
-        self.turns.clear();
-        self.turns.extend((0..TURN_RUN).map(|n| C32::cis((TAU * cycles_per_sample * n as f64) as f32)));
+        self.carrier.tune(cycles_per_sample);
     }
 
     pub(super) fn delay(&self) -> f64 {
@@ -131,9 +120,7 @@ impl LinkState {
             Some(multipath) => multipath.filter(ports, &mut self.propagated),
             None => mix_static(ports, &mut self.propagated),
         }
-        if self.amplitude != 1.0 || self.phase_step != 0.0 || self.phase != 0.0 {
-            self.scale_and_turn();
-        }
+        self.carrier.mix(self.amplitude, &mut self.propagated);
         for (antenna, (samples, queue)) in self.propagated.iter().zip(&mut self.queues).enumerate() {
             match self.clocks.get_mut(antenna) {
                 Some(clock) => clock.resample(samples, queue),
@@ -160,25 +147,6 @@ impl LinkState {
             antenna.iter_mut().zip(&*queue).for_each(|(sum, sample)| *sum += sample);
             queue.drain(..antenna.len());
         }
-    }
-
-    fn scale_and_turn(&mut self) {
-        let samples = self.propagated[0].len();
-        vectorised(
-            #[inline(always)]
-            || {
-                for start in (0..samples).step_by(TURN_RUN) {
-                    let cycles = (self.phase + self.phase_step * start as f64).fract();
-                    let gain = C32::from_polar(self.amplitude, (TAU * cycles) as f32);
-                    for antenna in &mut self.propagated {
-                        for (sample, &turn) in antenna[start..].iter_mut().zip(&self.turns) {
-                            *sample *= turn * gain;
-                        }
-                    }
-                }
-            },
-        );
-        self.phase = (self.phase + self.phase_step * samples as f64).fract();
     }
 }
 

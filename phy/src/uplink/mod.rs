@@ -32,6 +32,7 @@ mod block_code;
 mod bundle;
 mod config;
 mod cqi;
+mod level;
 mod power;
 mod prach;
 mod pucch;
@@ -53,6 +54,7 @@ pub use config::{
     Config, Dedicated, InvalidConfig, Periodic, PowerConfig, PucchConfig, PuschConfig, SrsConfig,
 };
 pub use cqi::Cqi;
+pub use level::Level;
 pub use power::PowerControl;
 pub use prach::{PRACH_BLOCKS, PrachConfig, PrachOccasion};
 pub use pusch::{Pusch, ResponseGrant};

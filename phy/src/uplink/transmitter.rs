@@ -6,8 +6,9 @@ use super::config::ensure;
 use super::scfdma::{Grid, Modulator};
 use super::sequence::Sequences;
 use super::transmission::Content;
-use super::{Config, InvalidConfig, PRACH_BLOCKS, Transmission, prach, pucch, pusch};
+use super::{Config, InvalidConfig, Level, PRACH_BLOCKS, Transmission, prach, pucch, pusch};
 use crate::C32;
+use crate::oscillator::Oscillator;
 
 /// Samples to send without a break.
 #[derive(Debug)]
@@ -17,7 +18,7 @@ pub struct Burst<'a> {
     /// number arrives. It is negative, but for a preamble in the UpPTS.
     pub start_ts: i32,
     /// One subframe, or a preamble's length.
-    pub samples: &'a mut [C32],
+    pub samples: &'a [C32],
 }
 
 /// What depends on the cell.
@@ -33,7 +34,8 @@ struct Channels {
 /// Turns transmissions into samples, by a unitary transform. It allocates only when the cell changes.
 pub struct Transmitter {
     fft_size: usize,
-    unit_dbm: Option<f32>,
+    level: Level,
+    carrier: Oscillator,
     planner: FftPlanner<f32>,
     channels: Option<Channels>,
     samples: Vec<C32>,
@@ -43,13 +45,24 @@ impl Transmitter {
     /// A transmitter at 15 kHz times `fft_size`, a multiple of 128.
     pub fn new(fft_size: usize) -> Self {
         let samples = Vec::with_capacity(3 * 15 * fft_size);
-        Self { fft_size, unit_dbm: None, planner: FftPlanner::new(), channels: None, samples }
+        Self {
+            fft_size,
+            level: Level::default(),
+            carrier: Oscillator::new(),
+            planner: FftPlanner::new(),
+            channels: None,
+            samples,
+        }
     }
 
-    /// Turns power control on: one subcarrier of unit energy leaves the antenna with `unit_dbm`.
-    /// Until then, or with `None`, every resource element has unit energy.
-    pub fn set_unit_dbm(&mut self, unit_dbm: Option<f32>) {
-        self.unit_dbm = unit_dbm;
+    /// Sets how strong the samples are.
+    pub fn set_level(&mut self, level: Level) {
+        self.level = level;
+    }
+
+    /// Moves the signal this far above the centre, as to cancel the error of the radio's oscillator.
+    pub fn set_frequency_hz(&mut self, frequency_hz: f64) {
+        self.carrier.tune(frequency_hz / (15e3 * self.fft_size as f64));
     }
 
     /// The samples of `transmission`, or `None` if it is silent. The first call with a new
@@ -61,16 +74,13 @@ impl Transmitter {
             stale => stale.insert(Channels::new(config, &mut self.planner, self.fft_size)?),
         };
         let Some((_, content)) = transmission.content() else { return Ok(None) };
-        let gain = |prbs: usize| {
-            let total = self.unit_dbm.map(|unit_dbm| 10f32.powf((transmission.power_dbm - unit_dbm) / 10.0));
-            total.map_or(1.0, |total| (total / (12 * prbs) as f32).sqrt())
-        };
+        let gain = |prbs: usize| self.level.amplitude(transmission.power_dbm, 12 * prbs, self.fft_size);
         let offset = config.timing().advance_offset() as i32;
         let prbs = match content {
             Content::Prach(preamble) => {
                 let start = channels.prach.generate(preamble, gain(PRACH_BLOCKS), &mut self.samples);
                 let start = start.ok_or(InvalidConfig("a cell has preambles 0 to 63"))?;
-                return Ok(Some(Burst { start_ts: start as i32 - offset, samples: &mut self.samples }));
+                return Ok(Some(self.burst(start as i32 - offset)));
             }
             Content::Pusch(pusch) => {
                 ensure(pusch.fits(config), "the PUSCH lies outside the band")?;
@@ -94,8 +104,12 @@ impl Transmitter {
         };
         self.samples.resize(15 * self.fft_size, C32::ZERO);
         channels.modulator.modulate(&channels.grid, gain(prbs), &mut self.samples);
-        let start_ts = (-offset).saturating_sub_unsigned(transmission.timing_advance);
-        Ok(Some(Burst { start_ts, samples: &mut self.samples }))
+        Ok(Some(self.burst((-offset).saturating_sub_unsigned(transmission.timing_advance))))
+    }
+
+    fn burst(&mut self, start_ts: i32) -> Burst<'_> {
+        self.carrier.mix(1.0, std::slice::from_mut(&mut self.samples));
+        Burst { start_ts, samples: &self.samples }
     }
 }
 

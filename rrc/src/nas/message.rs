@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 
 use super::DefaultBearer;
-use crate::messages::STmsi;
+use crate::STmsi;
 
 /// The protocol discriminators.
 pub(super) const EMM: u8 = 7;

@@ -17,7 +17,7 @@ use std::net::Ipv4Addr;
 use btrunc_l2::security::{Algorithm, Direction, Kasme, Kenb};
 
 use crate::Plmn;
-use crate::messages::STmsi;
+use crate::STmsi;
 use message::{Downlink, Guti, IMEI, IMEISV, IMSI, SECURITY_CAPABILITY, SecurityModeCommand, Uplink};
 use security::{CIPHERED, CIPHERED_NEW_CONTEXT, Context, INTEGRITY_NEW_CONTEXT, Protected};
 use usim::Verdict;

@@ -3,7 +3,9 @@
 use btrunc_hw::Fault;
 use btrunc_phy::downlink::{Grant, Pdcch, Role};
 use btrunc_phy::sync::{FoundCell, Hint, Loss, Neighbour, Quality};
+use btrunc_phy::uplink::InvalidConfig;
 use btrunc_phy::{C32, Rnti, Tti};
+use btrunc_rrc::nas::{DefaultBearer, Failure};
 use btrunc_rrc::terminal;
 
 use crate::latency::{Latency, Percentiles, Stage};
@@ -41,6 +43,20 @@ pub enum EventKind {
     Terminal(terminal::Event),
     /// A transport block, on request. It comes before the news that it carries.
     Block(Block),
+    /// A transport block that a talking terminal sent for the first time, on the same request.
+    #[non_exhaustive]
+    Uplink {
+        /// The C-RNTI, or the temporary one.
+        rnti: Rnti,
+        /// The MAC PDU.
+        data: Vec<u8>,
+    },
+    /// A talking terminal cannot send what its cell asks for.
+    CannotTransmit(InvalidConfig),
+    /// A terminal with a USIM has attached to the core network.
+    Attached(DefaultBearer),
+    /// It was refused or detached, or it cannot trust the network.
+    NotAttached(Failure),
     /// Every 100 ms of air time.
     Status(Box<Status>),
     /// On request, after each status while a cell is followed.
@@ -99,6 +115,10 @@ pub struct Counters {
     pub dropped_events: u64,
     /// The packets among them.
     pub dropped_sdus: u64,
+    /// Uplink bursts sent.
+    pub sent_bursts: u64,
+    /// Uplink bursts given up because their time had passed.
+    pub late_bursts: u64,
     pub(super) stalls: [u64; 5],
 }
 

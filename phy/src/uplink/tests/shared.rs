@@ -131,9 +131,9 @@ fn power_follows_the_path_loss_the_width_and_the_commands() {
     assert_eq!(control.headroom_db(&config, &sent.resources.dedicated, &sent.resources.pusch.unwrap()), 1.0);
 
     let mut transmitter = Transmitter::new(512);
-    transmitter.set_unit_dbm(Some(2.0));
+    transmitter.set_level(Level::Controlled(32.0));
     let burst = transmitter.transmit(&sent).unwrap().unwrap();
-    assert!((statistics::energy(burst.samples) / 15.0 - 100.0).abs() < 2.0);
+    assert!((statistics::energy(burst.samples) / 7680.0 - 0.1).abs() < 0.002);
 }
 
 proptest! {

@@ -1,0 +1,201 @@
+//! A [`Talker`] on a radio. One thread reads, decodes and answers, so no queue lies between a
+//! subframe and its acknowledgement.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::thread::JoinHandle;
+
+use btrunc_hw::{MAX_CHANNELS, Radio, Read, Sink, Source};
+use btrunc_phy::C32;
+use crossbeam_channel::{Receiver, Sender, bounded};
+
+use super::{Config, StartError, Talker};
+use crate::receiver::{Event, EventKind, Status, Summary};
+use crate::threads::{self, Placement};
+
+/// The radio is read in pieces this long, so that little is left to do when a subframe ends.
+const READ_S: f64 = 250e-6;
+/// How long the radio runs on after a stop, for the detach to leave.
+const DETACH_S: f64 = 0.15;
+const EVENTS: usize = 8192;
+const COMMANDS: usize = 256;
+const PRIORITY: i32 = 50;
+
+type Command = Box<dyn FnOnce(&mut Talker) + Send>;
+
+/// Reaches a [`Station`]'s terminal from any thread.
+#[derive(Clone)]
+pub struct Remote(Sender<Command>);
+
+impl Remote {
+    /// Has `command` run between two reads of the radio, so it must be quick. This waits while many
+    /// are waiting, and gives `false` once the station has ended.
+    pub fn run(&self, command: impl FnOnce(&mut Talker) + Send + 'static) -> bool {
+        self.0.send(Box::new(command)).is_ok()
+    }
+}
+
+/// A talking terminal on a thread of its own. Iterate over its events, then [`finish`](Self::finish) it.
+pub struct Station {
+    events: Receiver<Event>,
+    remote: Remote,
+    stop: Arc<AtomicBool>,
+    thread: Option<JoinHandle<Summary>>,
+    warnings: Vec<String>,
+}
+
+impl Station {
+    /// Starts the terminal on `radio`, which must have a transmitter.
+    pub fn start(radio: Radio, config: &Config) -> Result<Self, StartError> {
+        let info = radio.source.info();
+        let (rate, antennas, live) = (info.rate, info.channels.min(MAX_CHANNELS), info.live);
+        let ((event_sender, events), (command_sender, commands)) = (bounded(EVENTS), bounded(COMMANDS));
+        let stop = Arc::new(AtomicBool::new(false));
+        let worker = Worker {
+            talker: Talker::new(rate, antennas, config)?,
+            sink: radio.sink.ok_or(StartError::NoTransmitter)?,
+            source: radio.source,
+            buffers: vec![vec![C32::ZERO; (rate * READ_S).ceil() as usize]; antennas],
+            next: 0,
+            lost_samples: 0,
+            dropped_events: 0,
+            events: event_sender,
+            commands,
+            stop: stop.clone(),
+        };
+        let placement =
+            Placement { core: threads::cores().pop().filter(|_| live), priority: live.then_some(PRIORITY) };
+        let (thread, warnings) = placement.spawn("terminal", || worker.run())?;
+        Ok(Self { events, remote: Remote(command_sender), stop, thread: Some(thread), warnings })
+    }
+
+    /// What the system refused, such as real-time scheduling, each with its mend.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The way in for packets and NAS bytes.
+    pub fn remote(&self) -> Remote {
+        self.remote.clone()
+    }
+
+    /// Setting this makes the terminal detach and end.
+    pub fn stop_flag(&self) -> Arc<AtomicBool> {
+        self.stop.clone()
+    }
+
+    /// Ends the terminal if it has not ended, drops the events that are left, and tells how the run went.
+    ///
+    /// # Panics
+    /// If its thread did.
+    pub fn finish(mut self) -> Summary {
+        self.stop.store(true, Relaxed);
+        self.events.iter().for_each(drop);
+        let summary = self.thread.take().map(JoinHandle::join).transpose();
+        summary.unwrap_or_else(|panic| std::panic::resume_unwind(panic)).unwrap_or_default()
+    }
+}
+
+impl Iterator for Station {
+    type Item = Event;
+
+    fn next(&mut self) -> Option<Event> {
+        self.events.recv().ok()
+    }
+}
+
+impl Drop for Station {
+    fn drop(&mut self) {
+        self.stop.store(true, Relaxed);
+    }
+}
+
+struct Worker {
+    talker: Talker,
+    source: Box<dyn Source>,
+    sink: Box<dyn Sink>,
+    buffers: Vec<Vec<C32>>,
+    /// The index of the sample that should come next.
+    next: u64,
+    lost_samples: u64,
+    dropped_events: u64,
+    events: Sender<Event>,
+    commands: Receiver<Command>,
+    stop: Arc<AtomicBool>,
+}
+
+impl Worker {
+    fn run(mut self) -> Summary {
+        let outcome = self.talk().and(self.sink.finish());
+        self.talker.finish();
+        self.report_events();
+        let mut summary = self.talker.summary();
+        self.complete(&mut summary.status);
+        summary.error = outcome.err();
+        if summary.status.counters.cells == 0 {
+            summary.causes = self.source.diagnose();
+        }
+        summary
+    }
+
+    fn talk(&mut self) -> btrunc_hw::Result<()> {
+        while !self.stop.load(Relaxed) {
+            if self.turn()? == Read::End {
+                return Ok(());
+            }
+        }
+        self.talker.detach();
+        let end = self.next + (DETACH_S * self.source.info().rate) as u64;
+        while self.next < end && matches!(self.turn()?, Read::Samples { .. }) {}
+        Ok(())
+    }
+
+    /// Reads once, and does all that follows from it.
+    fn turn(&mut self) -> btrunc_hw::Result<Read> {
+        self.commands.try_iter().take(COMMANDS).for_each(|command| command(&mut self.talker));
+        let antennas = self.buffers.len();
+        let mut buffers = self.buffers.iter_mut();
+        let mut channels: [&mut [C32]; MAX_CHANNELS] =
+            std::array::from_fn(|_| buffers.next().map_or(&mut [][..], Vec::as_mut_slice));
+        let read = self.source.read(&mut channels[..antennas])?;
+        match read {
+            Read::Samples { first, count } => {
+                if first > self.next {
+                    self.lost_samples += first - self.next;
+                    self.talker.skip(first - self.next);
+                }
+                self.next = first + count as u64;
+                self.talker
+                    .push(&channels.map(|samples| samples.get(..count).unwrap_or_default())[..antennas]);
+            }
+            Read::Break => self.talker.interrupt(),
+            Read::Idle | Read::End => {}
+        }
+        self.report_events();
+        self.source.monitor().set_frame_start(self.talker.frame_start);
+        while let Some(burst) = self.talker.poll_burst() {
+            self.sink.write(burst.first, &[&burst.samples], true)?;
+        }
+        Ok(read)
+    }
+
+    /// A radio cannot wait for the caller, so there events may be dropped.
+    fn report_events(&mut self) {
+        while let Some(mut event) = self.talker.poll() {
+            if let EventKind::Status(status) = &mut event.kind {
+                self.complete(status);
+            }
+            let live = self.source.info().live;
+            let sent =
+                if live { self.events.try_send(event).is_ok() } else { self.events.send(event).is_ok() };
+            self.dropped_events += u64::from(!sent);
+        }
+    }
+
+    fn complete(&self, status: &mut Status) {
+        status.faults = self.source.monitor().faults().collect();
+        (status.counters.lost_samples, status.counters.dropped_events) =
+            (self.lost_samples, self.dropped_events);
+    }
+}

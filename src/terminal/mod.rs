@@ -1,0 +1,136 @@
+//! `btrunc terminal`: a terminal on a radio that may connect and talk.
+
+mod console;
+mod tun;
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use btrunc_hw::read_text;
+use btrunc_phy::uplink::Level;
+use btrunc_rrc::nas::Usim;
+use btrunc_rrc::terminal::{self, Capability, Subscriber};
+use btrunc_rt::terminal::{Config, StartError, Station};
+
+use crate::failure::usage;
+use crate::listen::{GroupArgs, SearchArgs, verdict};
+use crate::output::OutputArgs;
+use crate::radio::{Role, TransmitArgs};
+use crate::signals::stop_on_signal;
+use tun::Tunnel;
+
+/// Holds a cell of any bandwidth.
+const DEFAULT_RATE: f64 = 23.04e6;
+/// Leaves room for the peaks of SC-FDMA below a radio's full scale.
+const UNCALIBRATED_RMS: f32 = 0.15;
+const MAX_KEY_FILE_BYTES: u64 = 16_384;
+
+#[derive(clap::Args, Debug)]
+#[command(after_help = "\
+Standard input takes one command a line:
+  nas HEX      send NAS bytes, connecting first if idle (without --usim)
+  sdu DRB HEX  send a packet on a data bearer
+  leave        leave the connection
+
+Examples:
+  btrunc terminal --radio zmq: --usim card.usim --tun btrunc0
+  btrunc terminal --radio driver=uhd --freq 1457M --transmit --imsi 001010000000001 --all-groups")]
+pub(crate) struct Args {
+    /// Attach to the core network with the soft USIM in this file: lines of imsi, k and opc
+    #[arg(long, value_name = "FILE", required_unless_present = "imsi")]
+    usim: Option<PathBuf>,
+    /// Have this identity and no USIM: NAS bytes come from standard input, and go out as events
+    #[arg(long, value_name = "DIGITS", conflicts_with = "usim", value_parser = parse_imsi)]
+    imsi: Option<String>,
+    /// Carry the default bearer through a new network device of this name
+    #[arg(long, value_name = "NAME", conflicts_with = "imsi")]
+    tun: Option<String>,
+    /// Be a terminal of capability type 2, which looks for groups in the common search space alone
+    #[arg(long)]
+    type2: bool,
+    /// Turn power control on: the power at the antenna of received and of sent samples of magnitude 1
+    #[arg(long, value_names = ["RX_DBM", "TX_DBM"], num_args = 2, allow_negative_numbers = true)]
+    #[arg(value_parser = clap::value_parser!(i8), action = clap::ArgAction::Set)]
+    full_scale: Vec<i8>,
+    #[command(flatten)]
+    radio: TransmitArgs,
+    #[command(flatten)]
+    groups: GroupArgs,
+    #[command(flatten)]
+    output: OutputArgs,
+    #[command(flatten)]
+    search: SearchArgs,
+}
+
+fn parse_imsi(text: &str) -> Result<String, &'static str> {
+    let valid = (6..=15).contains(&text.len()) && text.bytes().all(|digit| digit.is_ascii_digit());
+    valid.then(|| text.to_owned()).ok_or("an IMSI has 6 to 15 digits")
+}
+
+fn read_usim(path: &Path) -> Result<Usim> {
+    read_text(path, MAX_KEY_FILE_BYTES)?
+        .parse()
+        .map_err(|error| usage(format!("{}: {error}", path.display())))
+}
+
+impl Args {
+    fn config(&self, usim: Option<Usim>, live: bool) -> Config {
+        let mut subscriber =
+            Subscriber::new(usim.as_ref().map(Usim::imsi).or(self.imsi.as_deref()).unwrap_or_default());
+        subscriber.capability = if self.type2 { Capability::Type2 } else { Capability::Type1 };
+        let mut terminal = terminal::Config::default();
+        terminal.subscriber = Some(subscriber);
+        self.groups.apply(&mut terminal);
+
+        let mut config = Config::new(self.search.config(terminal, live));
+        config.usim = usim;
+        config.level = Level::Rms(UNCALIBRATED_RMS);
+        if let [received, sent] = self.full_scale[..] {
+            (config.receiver.full_scale_dbm, config.level) =
+                (received.into(), Level::Controlled(sent.into()));
+        }
+        config
+    }
+}
+
+pub(crate) fn run(args: &Args) -> Result<()> {
+    if args.radio.radio.radio.is_none() {
+        return Err(usage(
+            "name the radio with --radio, such as zmq: or driver=uhd; `btrunc rx` reads recordings",
+        ));
+    }
+    let usim = args.usim.as_deref().map(read_usim).transpose()?;
+    let tuning = args.radio.config(Role::Terminal, DEFAULT_RATE)?;
+    let tunnel = args.tun.as_deref().map(Tunnel::create).transpose()?;
+    let radio = args.radio.open(Role::Terminal, DEFAULT_RATE)?;
+    let info = radio.source.info().clone();
+
+    let mut config = args.config(usim, info.live);
+    let uplink = tuning.transmit.and_then(|transmit| transmit.frequency);
+    config.frequency_ratio = uplink.zip(tuning.frequency).map_or(1.0, |(uplink, downlink)| uplink / downlink);
+    let outputs = args.output.outputs();
+    outputs.protect(&args.usim);
+    let mut sinks = args.output.open(&info, &outputs)?;
+    sinks.configure(&mut config.receiver);
+
+    let mut station = Station::start(radio, &config).map_err(|error| match error {
+        StartError::Thread(_) => error.into(),
+        _ => usage(error),
+    })?;
+    let stop = station.stop_flag();
+    stop_on_signal(&stop);
+    station.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
+    if let Some(tunnel) = tunnel {
+        tunnel.forward_to(station.remote())?;
+        sinks.add_first(tunnel);
+    }
+    console::start(station.remote(), config.usim.is_none());
+    for event in &mut station {
+        if sinks.handle(&event).is_break() {
+            break;
+        }
+    }
+    let summary = station.finish();
+    sinks.finish(&summary)?;
+    verdict(&summary, &config.receiver, &info.name)
+}
