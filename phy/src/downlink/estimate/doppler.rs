@@ -1,9 +1,8 @@
-//! How fast the channel changes, and the Wiener weights across time that follow from it.
+//! How fast the channel changes.
 
 use std::f32::consts::TAU;
 
-use super::solve::Cholesky;
-use super::{DEPTH, MAX_ROWS};
+use super::DEPTH;
 
 /// The Doppler spread assumed before anything is known, and the limits of the estimate, in kHz.
 const UNKNOWN_KHZ: f32 = 0.1;
@@ -92,39 +91,6 @@ impl Doppler {
     }
 }
 
-/// The least-squares weights that estimate the channel at any time from symbols at given times.
-pub(super) struct TimeFilter {
-    radians_per_ms: f64,
-    times: [f32; MAX_ROWS],
-    count: usize,
-    factor: Cholesky<f64, MAX_ROWS>,
-}
-
-impl TimeFilter {
-    /// For symbols at `times`, in ms, each with `noise` relative to the channel's power.
-    pub(super) fn new(spread_khz: f32, noise: f32, times: &[f32]) -> Self {
-        let radians_per_ms = f64::from(TAU * spread_khz);
-        let factor =
-            Cholesky::new(times.len(), noise.into(), |i, j| correlation(radians_per_ms, times[i] - times[j]));
-        let mut filter = Self { radians_per_ms, times: [0.0; MAX_ROWS], count: times.len(), factor };
-        filter.times[..times.len()].copy_from_slice(times);
-        filter
-    }
-
-    pub(super) fn weights(&self, time: f32) -> [f32; MAX_ROWS] {
-        let mut weights = [[0.0]; MAX_ROWS];
-        for (weight, other) in weights.iter_mut().zip(&self.times[..self.count]) {
-            *weight = [correlation(self.radians_per_ms, time - other)];
-        }
-        self.factor.solve(&mut weights);
-        weights.map(|[weight]| weight as f32)
-    }
-}
-
-fn correlation(radians_per_ms: f64, lag_ms: f32) -> f64 {
-    bessel_j0(radians_per_ms * f64::from(lag_ms))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -143,7 +109,7 @@ mod tests {
         for khz in [0.01, 0.07, 0.3] {
             let mut doppler = Doppler::default();
             for (back, lag_ms) in [(0, 0.5), (1, 1.0), (2, 5.0)] {
-                let lost = 1.0 - correlation(f64::from(TAU * khz), lag_ms) as f32;
+                let lost = 1.0 - bessel_j0(f64::from(TAU * khz * lag_ms)) as f32;
                 doppler.add(back, Comparison { lag_ms, lost, deviation: 0.0, power: 1.0 });
             }
             assert!((doppler.spread_khz() / khz - 1.0).abs() < 0.03, "{khz} kHz");

@@ -9,12 +9,15 @@ mod doppler;
 mod frequency;
 mod profile;
 mod solve;
+mod time;
 
 use num_complex::Complex64;
 
-use self::doppler::{Comparison, Doppler, TimeFilter, bessel_j0};
+use self::doppler::{Comparison, Doppler, bessel_j0};
 use self::frequency::{FrequencyFilter, LAGS, MAX_WINDOW};
 use self::profile::Profile;
+pub(super) use self::time::Moment;
+use self::time::{Conditions, MAX_ANCHORS, TimeFilter};
 use super::BlockSet;
 use super::crs::{Crs, Pilots, Place, crs_symbols, direction};
 use super::lanes::{Complexes, LANES};
@@ -30,9 +33,6 @@ const SUBFRAME_ROWS: usize = 4;
 const MAX_ROWS: usize = DEPTH * SUBFRAME_ROWS;
 const MAX_PORTS: usize = 4;
 const PATHS: usize = MAX_ANTENNAS * MAX_PORTS;
-const MAX_ANCHORS: usize = 4;
-/// The first anchor lies in the control region, which it serves alone.
-const FIRST_ANCHOR: f32 = 1.0;
 /// Subframes older than this are not combined.
 const OLDEST_MS: u32 = 10;
 /// The time constant of the delay profile and the Doppler spread.
@@ -40,6 +40,8 @@ const MEMORY_MS: f32 = 80.0;
 /// Once the statistics have settled, how often the profile is measured and the filter designed.
 const PROFILE_PERIOD_MS: u32 = 4;
 const DESIGN_PERIOD_MS: u32 = 32;
+/// Power at unexpected delays that exceeds this share of the noise has the filter designed at once.
+const TOLERATED_SURPRISE: f32 = 0.1;
 /// The noise is averaged over about this many reference signals.
 const NOISE_PILOTS: f32 = 400.0;
 /// The SNR is taken to lie within these limits.
@@ -59,16 +61,13 @@ struct Source {
 }
 
 /// A subframe whose reference signals are kept.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 struct Observation {
     /// Subframes before the one at hand.
     age: u32,
     /// Its downlink symbols; zero if it is not to be used.
     symbols: usize,
 }
-
-/// The weights across time at one anchor: for ports 0 and 1, and for ports 2 and 3.
-type AnchorWeights = [[f32; MAX_ROWS]; 2];
 
 pub(super) struct Estimator {
     source: Source,
@@ -90,27 +89,14 @@ pub(super) struct Estimator {
     since_design_ms: u32,
     /// The SNR and the profile's depth when the filter was designed.
     designed_for: (f32, f32),
-    /// The share of a reference signal's noise that the weights across time leave.
+    /// One for each subframe of the frame, since each has its own pattern of earlier symbols.
+    time_filters: Box<[TimeFilter; 10]>,
+    /// The mean of their noise gains.
     time_gain: f32,
-    anchors: usize,
-    last_anchor: f32,
-    weights: [AnchorWeights; MAX_ANCHORS],
     /// By anchor, then antenna, then port; valid on the blocks of `estimated`.
     channel: Vec<Row>,
     estimated: [BlockSet; MAX_ANCHORS],
     combs: Box<[Pilots; 2]>,
-}
-
-/// Where a symbol lies between two anchors.
-#[derive(Clone, Copy)]
-pub(super) struct Moment {
-    before: usize,
-    /// 0 at that anchor, 1 at the next.
-    pub(super) fraction: f32,
-}
-
-impl Moment {
-    pub(super) const CONTROL: Self = Self { before: 0, fraction: 0.0 };
 }
 
 impl Estimator {
@@ -133,9 +119,7 @@ impl Estimator {
             since_design_ms: 0,
             designed_for: (0.0, 0.0),
             time_gain: 0.0,
-            anchors: 1,
-            last_anchor: 0.0,
-            weights: Default::default(),
+            time_filters: Default::default(),
             channel: vec![Row::ZERO; MAX_ANCHORS * PATHS],
             estimated: Default::default(),
             combs: Box::new([Pilots::EMPTY; 2]),
@@ -147,6 +131,7 @@ impl Estimator {
         self.observations = Default::default();
         (self.noise, self.mean_power, self.time_gain) = ([0.0; MAX_ANTENNAS], 0.0, 0.25);
         self.doppler = Doppler::default();
+        self.time_filters.fill(TimeFilter::default());
         self.profile.reset(self.source.bandwidth);
         (self.since_profile_ms, self.since_design_ms) = (PROFILE_PERIOD_MS, DESIGN_PERIOD_MS);
     }
@@ -283,7 +268,9 @@ impl Estimator {
             let angle = std::f32::consts::TAU * self.doppler.spread_khz() * lag_ms;
             let expected = power.max(self.mean_power) * (1.0 - bessel_j0(angle.into()) as f32);
             if back > 0 && lost > 4.0 * (expected + deviation) {
-                self.observations[back].symbols = 0;
+                self.observations[back] = Observation::default();
+                // If the timing stepped, the profile has too.
+                self.since_profile_ms = self.since_profile_ms.max(PROFILE_PERIOD_MS);
             } else {
                 // In units of the noise, so that no sum overflows or underflows, whatever the samples' scale.
                 let [lost, deviation, power] =
@@ -302,7 +289,10 @@ impl Estimator {
         for (antenna, port) in self.measured_paths() {
             let middle_is_upper = self.comb(port, 1) == 1;
             let [first, middle, last, _] = &self.pilots[self.newest * PATHS + antenna * MAX_PORTS + port];
-            self.profile.add(middle, [first, last], middle_is_upper, self.noise[antenna]);
+            let surprise = self.profile.add(middle, [first, last], middle_is_upper, self.noise[antenna]);
+            if surprise > TOLERATED_SURPRISE * self.noise[antenna] {
+                self.since_design_ms = DESIGN_PERIOD_MS;
+            }
         }
     }
 
@@ -327,38 +317,22 @@ impl Estimator {
     }
 
     fn design_across_time(&mut self) {
-        let (cp, symbols) = (self.source.cp, self.observations[0].symbols);
-        let (spread_khz, snr) = (self.doppler.spread_khz(), self.snr());
-        let symbol_ms = 1.0 / cp.symbols() as f32;
-        // A chord of t ms misses the channel by about (2 pi f t)^2 / 18 of its amplitude: keep that 20 dB
-        // below the noise.
-        self.last_anchor = symbols as f32 - 1.5;
-        let angle = std::f32::consts::TAU * spread_khz * (self.last_anchor - FIRST_ANCHOR) * symbol_ms;
-        let segments = (angle / (1.8 / snr.sqrt()).sqrt()).ceil() as usize;
-        self.anchors = if symbols <= 3 { 1 } else { (1 + segments).clamp(2, MAX_ANCHORS) };
-        for pair in 0..self.source.ports.div_ceil(2) {
-            let (mut times, mut count) = ([0.0; MAX_ROWS], 0);
-            for Observation { age, symbols } in self.observations {
-                for symbol in crs_symbols(cp, 2 * pair, symbols) {
-                    times[count] = symbol as f32 * symbol_ms - age as f32;
-                    count += 1;
-                }
-            }
-            let filter =
-                TimeFilter::new(spread_khz, self.filter.noise_gain.clamp(0.05, 1.0) / snr, &times[..count]);
-            for anchor in 0..self.anchors {
-                let time = FIRST_ANCHOR + anchor as f32 * self.anchor_spacing();
-                self.weights[anchor][pair] = filter.weights(time * symbol_ms);
-            }
-        }
-        let gains =
-            self.weights[..self.anchors].iter().flat_map(|weights| weights[0]).map(|weight| weight * weight);
-        self.time_gain +=
-            0.25 * ((gains.sum::<f32>() / self.anchors as f32).clamp(0.05, 1.0) - self.time_gain);
+        let conditions = Conditions {
+            observations: self.observations,
+            spread_khz: self.doppler.spread_khz(),
+            snr: self.snr(),
+            frequency_gain: self.filter.noise_gain.clamp(0.05, 1.0),
+        };
+        self.time_filters[usize::from(self.tti.subframe())].adapt(
+            self.source.cp,
+            self.source.ports,
+            conditions,
+        );
+        self.time_gain += 0.25 * (self.time_filter().noise_gain - self.time_gain);
     }
 
-    fn anchor_spacing(&self) -> f32 {
-        (self.last_anchor - FIRST_ANCHOR) / (self.anchors - 1).max(1) as f32
+    fn time_filter(&self) -> &TimeFilter {
+        &self.time_filters[usize::from(self.tti.subframe())]
     }
 
     /// Works out the channel of the control region.
@@ -368,7 +342,7 @@ impl Estimator {
 
     /// Works out the channel on `blocks` for the whole subframe.
     pub(super) fn estimate(&mut self, blocks: BlockSet) {
-        (0..self.anchors).for_each(|anchor| self.estimate_anchor(anchor, blocks));
+        (0..self.time_filter().anchors).for_each(|anchor| self.estimate_anchor(anchor, blocks));
     }
 
     fn estimate_anchor(&mut self, anchor: usize, blocks: BlockSet) {
@@ -384,7 +358,8 @@ impl Estimator {
         for antenna in 0..self.source.antennas {
             for port in 0..self.source.ports {
                 let mut terms = [[(&Pilots::EMPTY, 0.0); MAX_ROWS / 2]; 2];
-                let (mut counts, mut weights) = ([0; 2], self.weights[anchor][port / 2].into_iter());
+                let (mut counts, mut weights) =
+                    ([0; 2], self.time_filter().weights[anchor][port / 2].into_iter());
                 for (back, observation) in self.observations.iter().enumerate() {
                     let rows =
                         &self.pilots[(self.newest + back) % DEPTH * PATHS + antenna * MAX_PORTS + port];
@@ -411,12 +386,7 @@ impl Estimator {
 
     /// Where `symbol` lies among the anchors.
     pub(super) fn moment(&self, symbol: usize) -> Moment {
-        if self.anchors == 1 {
-            return Moment::CONTROL;
-        }
-        let position = (symbol as f32 - FIRST_ANCHOR) / self.anchor_spacing();
-        let before = (position as usize).min(self.anchors - 2);
-        Moment { before, fraction: position - before as f32 }
+        self.time_filter().moment(symbol)
     }
 
     /// The channel from `port` to `antenna` at the anchors on either side of `moment`.

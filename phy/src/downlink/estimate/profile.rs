@@ -16,6 +16,9 @@ const MAX_BINS: usize = 512;
 /// The share of the power that is always spread over the whole prefix, for paths yet to appear.
 const LEAST_UNSEEN: f64 = 1e-4;
 
+/// A bin of a periodogram exceeds its mean by this factor about once in 160 000 times.
+const RARE: f32 = 12.0;
+
 const fn bins(bandwidth: Bandwidth) -> usize {
     [64, 128, 128, 256, MAX_BINS, MAX_BINS][bandwidth as usize]
 }
@@ -71,8 +74,15 @@ impl Profile {
     }
 
     /// Adds the periodogram of `middle`, and of the mean of the symbols `around` it, whose reference
-    /// signals lie between its own: below them if `middle_is_upper`.
-    pub(super) fn add(&mut self, middle: &Pilots, around: [&Pilots; 2], middle_is_upper: bool, noise: f32) {
+    /// signals lie between its own: below them if `middle_is_upper`. Returns the power that it has
+    /// at delays where the mean so far had next to none.
+    pub(super) fn add(
+        &mut self,
+        middle: &Pilots,
+        around: [&Pilots; 2],
+        middle_is_upper: bool,
+        noise: f32,
+    ) -> f32 {
         let buffer = &mut self.buffer[..bins(self.bandwidth)];
         buffer.fill(C32::ZERO);
         let pairs = buffer.as_chunks_mut::<2>().0.iter_mut().zip(self.window.as_chunks::<2>().0);
@@ -82,11 +92,19 @@ impl Profile {
             *pair = [lower * window[0], upper * window[1]];
         }
         self.ffts[self.bandwidth as usize].process_with_scratch(buffer, &mut self.scratch);
-        self.power.iter_mut().zip(&*buffer).for_each(|(power, bin)| *power += bin.norm_sqr());
         // Half of the values are means of two.
-        self.floor += 0.75 * noise / buffer.len() as f32;
+        let floor = 0.75 * noise / buffer.len() as f32;
+        let (mut surprise, mean) = (0.0, self.weight.max(f32::MIN_POSITIVE).recip());
+        for (power, bin) in self.power.iter_mut().zip(&*buffer) {
+            if bin.norm_sqr() > RARE * (*power * mean).max(floor) {
+                surprise += bin.norm_sqr();
+            }
+            *power += bin.norm_sqr();
+        }
+        self.floor += floor;
         self.weight += 1.0;
         self.weight_squared += 1.0;
+        surprise
     }
 
     /// The effective number of periodograms in the mean.

@@ -1,5 +1,6 @@
 //! The downlink's transmitter and decoder, against each other and against recordings.
 
+mod estimation;
 mod guards;
 mod loopback;
 mod recordings;
@@ -123,7 +124,12 @@ impl Air {
 
     /// Sends the schedule as far as the grid.
     fn propagate(&mut self) {
-        self.channel.send(self.link, self.transmitter.transmit(&self.schedule).unwrap());
+        let ports = self.transmitter.transmit(&self.schedule).unwrap().to_vec();
+        self.propagate_samples(&ports);
+    }
+
+    fn propagate_samples(&mut self, ports: &[Vec<C32>]) {
+        self.channel.send(self.link, ports);
         // The channel's own delay would cut off the last symbol: follow each subframe with a little silence.
         self.channel.send_silence(self.link, 16);
         let delay = self.channel.delay(self.link);
@@ -136,9 +142,14 @@ impl Air {
         &self.received
     }
 
-    /// Whether the terminal got each block of the schedule, and nothing else.
     fn delivers(&mut self) -> bool {
-        self.run();
+        self.propagate();
+        self.decodes_all()
+    }
+
+    /// Whether the terminal gets each block of the schedule from the grid, and nothing else.
+    fn decodes_all(&mut self) -> bool {
+        self.decoder.decode(self.schedule.tti, &self.grid, &self.watch, &mut self.received);
         let heard =
             |rnti, data| self.received.blocks().any(|block| (block.rnti, block.data()) == (rnti, Some(data)));
         self.received.blocks().len() == self.schedule.pdsch().len()
