@@ -7,10 +7,10 @@ use crate::downlink::{Measurement, PbchDecoder};
 use crate::ofdm::Grid;
 use crate::{Bandwidth, Cell, Tti};
 
-/// Subframes for which the tracker coasts through a fade or an outage.
-const PATIENCE: u32 = 80;
-/// The running mean of the evidence above which the cell is heard, and the most that one measurement adds.
-const HEARD: f32 = 2.5;
+/// Evidence above `BREAK_EVEN` earns credit and evidence below it spends some, for each subframe.
+/// Noise spends 1, so the tracker coasts through a fade or an outage of about `FULL_CREDIT` ms.
+const FULL_CREDIT: f32 = 80.0;
+const BREAK_EVEN: f32 = 2.0;
 const MOST_EVIDENCE: f32 = 8.0;
 /// Frames from a MIB that agrees to the next look at one.
 const MIB_PERIOD: u32 = 4;
@@ -24,8 +24,9 @@ const DOUBT_LIMIT: u32 = 8;
 
 /// Watches the reference signals and, since they repeat every frame and every sixth of a symbol, the MIB.
 pub(super) struct Health {
-    presence: f32,
-    unheard: u32,
+    credit: f32,
+    /// The evidence in the last measurement.
+    evidence: f32,
     frames_to_wait: u32,
     doubt: u32,
     /// The centre of a subframe 0 that awaits [`Health::check_mib`], and its time.
@@ -37,25 +38,20 @@ pub(super) struct Health {
 impl Health {
     pub(super) fn new(antennas: usize) -> Self {
         let (centre, pbch) = (Grid::new(antennas), PbchDecoder::new());
-        Self { presence: 0.0, unheard: 0, frames_to_wait: 0, doubt: 0, centre, pending: None, pbch }
+        Self { credit: 0.0, evidence: 0.0, frames_to_wait: 0, doubt: 0, centre, pending: None, pbch }
     }
 
     /// Starts afresh, or after a gap.
     pub(super) fn reset(&mut self) {
-        (self.presence, self.unheard, self.frames_to_wait, self.doubt) = (HEARD, 0, 0, 0);
+        (self.credit, self.evidence, self.frames_to_wait, self.doubt) = (FULL_CREDIT, BREAK_EVEN, 0, 0);
         self.pending = None;
         self.pbch.reset();
     }
 
     /// Takes note of a subframe. The costly part is left until the subframe has been handed on.
     pub(super) fn observe(&mut self, tti: Tti, grid: &Grid, measurement: Option<&Measurement>) {
-        self.unheard += 1;
-        if let Some(measurement) = measurement {
-            self.presence += (evidence(measurement).min(MOST_EVIDENCE) - self.presence) / 4.0;
-            if self.presence > HEARD {
-                self.unheard = 0;
-            }
-        }
+        self.evidence = measurement.map_or(self.evidence, |measurement| evidence(measurement).min(MOST_EVIDENCE));
+        self.credit = (self.credit + self.evidence - BREAK_EVEN).min(FULL_CREDIT);
         if tti.subframe() == 0 {
             self.frames_to_wait = self.frames_to_wait.saturating_sub(1);
             if self.frames_to_wait == 0 {
@@ -70,7 +66,7 @@ impl Health {
         if let Some(tti) = self.pending.take() {
             self.check_mib(tti, tracker);
         }
-        if self.unheard > PATIENCE {
+        if self.credit < 0.0 {
             Some(Loss::NoSignal)
         } else {
             (self.doubt >= DOUBT_LIMIT).then_some(Loss::Mismatch)
@@ -87,7 +83,7 @@ impl Health {
                 self.pbch.reset();
             }
             Some(_) => self.doubt += CONTRADICTING,
-            None if self.unheard == 0 && tracker.quality().snr_db > MIB_SNR_DB => self.doubt += MISSING,
+            None if self.evidence == MOST_EVIDENCE && tracker.quality().snr_db > MIB_SNR_DB => self.doubt += MISSING,
             None => {}
         }
     }

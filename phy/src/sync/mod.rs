@@ -17,8 +17,6 @@ mod scanner;
 mod search;
 mod secondary;
 mod signals;
-#[cfg(test)]
-mod tests;
 mod tracker;
 
 use std::fmt;
@@ -173,7 +171,7 @@ pub struct Neighbour {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Loss {
-    /// Its reference signals were not heard for 80 ms.
+    /// Its reference signals were not heard for about 80 ms.
     NoSignal,
     /// Its MIB no longer agrees with the frame timing or the parameters.
     Mismatch,

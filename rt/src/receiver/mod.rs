@@ -11,6 +11,8 @@ mod protocol;
 mod queue;
 mod scan;
 mod stages;
+#[cfg(test)]
+mod tests;
 
 use btrunc_phy::{Pci, sync};
 use btrunc_rrc::terminal;

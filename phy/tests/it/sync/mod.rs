@@ -1,0 +1,230 @@
+//! Cell search and tracking, on simulated cells.
+
+mod scene;
+
+use btrunc_phy::sim::Noise;
+use btrunc_phy::sync::{Diagnosis, Hint, Loss, Output, Scanner};
+use btrunc_phy::{Bandwidth, C32, Cell, CyclicPrefix, Pci, Ports, TddConfig, Tti};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use scene::{Ear, Recording, Site};
+
+fn site(pci: u16, bandwidth: Bandwidth) -> Site {
+    Site::new(Cell::new(Pci::new(pci).unwrap(), bandwidth, Ports::One, TddConfig::new(2, 7)))
+}
+
+fn random_site(random: &mut ChaCha8Rng, bandwidth: Bandwidth) -> Site {
+    let tdd = TddConfig::new(random.random_range(0..9), random.random_range(0..9));
+    let pci = Pci::new(random.random_range(0..504)).unwrap();
+    let mut cell = Cell::new(pci, bandwidth, Ports::ALL[random.random_range(0..3)], tdd);
+    if random.random_bool(0.4) && tdd.is_none_or(|tdd| tdd.suits(CyclicPrefix::Extended)) {
+        cell.cp = CyclicPrefix::Extended;
+    }
+    let mut site = Site::new(cell);
+    site.first = Tti::from_count(random.random());
+    site.link.carrier_error_hz = random.random_range(-200e3..200e3);
+    site.link.clock_error_ppm = [-50.0, 0.0, 12.0, 50.0][random.random_range(0..4)];
+    site
+}
+
+/// Finds the cell with all its parameters, and gives the ear.
+fn assert_found(site: &Site, recording: &Recording) -> Ear {
+    let ear = Ear::hear_all(recording, site.cell);
+    let [Output::Found(found)] = ear.news()[..] else { panic!("{site:?}: {:?}", ear.news()) };
+    let mut expected = site.cell;
+    expected.tdd = None;
+    assert_eq!(found.cell, expected);
+    assert!((found.carrier_error_hz - site.link.carrier_error_hz).abs() < 400.0, "{site:?}: {found:?}");
+    assert!(found.tti.since(site.first) <= 2, "{site:?}: {found:?}");
+    ear
+}
+
+fn assert_no_block_lost(site: &Site, ear: &Ear) {
+    let sent: Vec<Tti> = ear.subframes().map(|subframe| subframe.tti).filter(|&tti| site.has_block(tti)).collect();
+    assert!(!sent.is_empty());
+    assert_eq!(ear.decoded, sent, "{site:?}");
+}
+
+fn any_cell_is_read_from_its_first_subframe(cases: usize) {
+    let mut random = ChaCha8Rng::seed_from_u64(7);
+    for case in 0..cases {
+        let bandwidth = Bandwidth::ALL[case % 6];
+        let mut sites = std::iter::repeat_with(|| Site { mcs: 20, ..random_site(&mut random, bandwidth) });
+        let site = sites.find(|site| (0..10).any(|ms| site.has_block(site.first + ms))).unwrap();
+        let sizes = [[128, 256], [256, 384], [384, 512], [768, 1024], [1280, 1536], [1280, 2048]];
+        let fft_size = sizes[case % 6][random.random_range(0..2)];
+        let mut recording = Recording::new(std::slice::from_ref(&site), fft_size, random.random_range(1..=2), 25.0, 40);
+        recording.add_uplink(&site, 100.0);
+        recording.cut(0..random.random_range(0..recording.samples(1.0)));
+        let scale = 10_f32.powi(random.random_range(-4..4));
+        recording.map(|_, sample| (sample + C32::new(0.5, -0.3)) * scale);
+        let ear = assert_found(&site, &recording);
+        assert_no_block_lost(&site, &ear);
+        let clock = ear.subframes().next_back().unwrap().clock_error_ppm;
+        assert!((clock - site.link.clock_error_ppm).abs() < 3.0, "{site:?}: {clock} ppm");
+    }
+}
+
+fn a_faint_fading_cell_is_found(cases: usize) {
+    let mut random = ChaCha8Rng::seed_from_u64(8);
+    for case in 0..cases {
+        let mut site = random_site(&mut random, Bandwidth::ALL[case % 3]);
+        site.link.propagation = ["ETU70", "EVA70", "ETU300"][case / 3 % 3].parse().unwrap();
+        let mut recording = Recording::new(std::slice::from_ref(&site), 512, 2, -4.0, 150);
+        recording.add_uplink(&site, 100.0);
+        assert_found(&site, &recording);
+    }
+}
+
+#[test]
+fn any_cell_is_read_through_carrier_and_clock_error_dc_and_uplink() {
+    any_cell_is_read_from_its_first_subframe(18);
+}
+
+#[test]
+fn a_fading_cell_is_found_below_the_noise() {
+    a_faint_fading_cell_is_found(9);
+}
+
+#[test]
+#[ignore = "takes a minute"]
+fn many_more_cells_are_read() {
+    any_cell_is_read_from_its_first_subframe(240);
+}
+
+#[test]
+#[ignore = "takes a minute"]
+fn many_more_faint_cells_are_found() {
+    a_faint_fading_cell_is_found(120);
+}
+
+#[test]
+fn the_outputs_do_not_depend_on_how_the_stream_is_cut() {
+    let site = site(11, Bandwidth::Mhz3);
+    let mut recording = Recording::new(std::slice::from_ref(&site), 512, 1, 15.0, 130);
+    recording.map(|n, sample| sample * C32::cis((n % 64) as f32 * std::f32::consts::TAU * 15.0 / 64.0));
+    let mut config = recording.config();
+    config.offset_hz = 1.8e6;
+    let [small, large] = [97, 400_000].map(|chunk| {
+        let mut ear = Ear::new(config, site.cell);
+        ear.front_end.measure_neighbours(true);
+        ear.hear(&recording, 0..recording.samples(129.0), chunk);
+        assert_no_block_lost(&site, &ear);
+        ear.outputs
+    });
+    assert_eq!(small, large);
+}
+
+#[test]
+fn a_gap_of_known_length_and_a_short_outage_keep_the_timing() {
+    let mut site = site(12, Bandwidth::Mhz1_4);
+    (site.link.clock_error_ppm, site.link.carrier_error_hz) = (-40.0, 5e3);
+    let mut recording = Recording::new(std::slice::from_ref(&site), 128, 1, 20.0, 900);
+    let outage = recording.samples(700.0)..recording.samples(750.0);
+    recording.map(|n, sample| if outage.contains(&n) { C32::ZERO } else { sample });
+    let mut ear = Ear::new(recording.config(), site.cell);
+    let gap = recording.samples(200.3)..recording.samples(600.7);
+    ear.hear(&recording, 0..gap.start, 1000);
+    ear.front_end.skip(gap.len() as u64);
+    ear.hear(&recording, gap.end..recording.samples(899.0), 1000);
+    assert!(matches!(ear.news()[..], [Output::Found(_)]), "{:?}", ear.news());
+    for ms in (601..699).chain(751..898).filter(|&ms| site.has_block(site.first + ms)) {
+        assert!(ear.decoded.contains(&(site.first + ms)), "{ms} ms");
+    }
+}
+
+#[test]
+fn an_unnoticed_slip_is_mended_within_200_ms() {
+    let site = site(13, Bandwidth::Mhz3);
+    let whole = Recording::new(std::slice::from_ref(&site), 384, 1, 20.0, 400);
+    // Part of a symbol, a sixth of one, a frame: the last two leave the reference signals as they were.
+    for (slip, cause) in [(10_000, Loss::NoSignal), (64, Loss::Mismatch), (whole.samples(10.0), Loss::Mismatch)] {
+        let mut recording = whole.clone();
+        recording.cut(whole.samples(100.0)..whole.samples(100.0) + slip);
+        let ear = Ear::hear_all(&recording, site.cell);
+        assert!(matches!(ear.news()[..], [Output::Found(_), Output::Lost(lost), Output::Found(_)] if lost == cause), "{slip}: {:?}", ear.news());
+        for ms in (300..390).filter(|&ms| site.has_block(site.first + ms)) {
+            assert!(ear.decoded.contains(&(site.first + ms)), "{slip}: {ms} ms, {:?}", ear.news());
+        }
+    }
+}
+
+#[test]
+fn the_strongest_of_several_cells_is_followed_and_all_are_listed() {
+    let mut sites = [site(30, Bandwidth::Mhz3), site(301, Bandwidth::Mhz3), site(63, Bandwidth::Mhz1_4)];
+    (sites[0].link.gain_db, sites[2].link.gain_db, sites[2].link.delay_s) = (-4.0, -5.0, 0.4e-3);
+    sites.iter_mut().for_each(|site| site.link.carrier_error_hz = 71e3);
+    let recording = Recording::new(&sites, 256, 1, 20.0, 350);
+    let all = 0..recording.antennas[0].len();
+
+    let mut scanner = Scanner::new(recording.config()).unwrap();
+    scanner.push(&recording.slices(all.clone()));
+    let listed: Vec<u16> = std::iter::from_fn(|| scanner.poll()).map(|found| found.cell.pci.get()).collect();
+    assert_eq!(listed, [301, 30, 63]);
+
+    let mut ear = Ear::new(recording.config(), sites[1].cell);
+    ear.front_end.measure_neighbours(true);
+    ear.hear(&recording, 0..recording.samples(300.0), 3000);
+    let Output::Found(serving) = ear.news()[0] else { panic!("{:?}", ear.news()) };
+    assert_eq!(serving.cell.pci.get(), 301);
+    for site in [&sites[0], &sites[2]] {
+        let measured = ear.news().into_iter().find_map(|output| match output {
+            Output::Neighbour(neighbour) if neighbour.pci == site.cell.pci => Some(neighbour.quality.rsrp_dbfs),
+            _ => None,
+        });
+        let difference = f64::from(measured.unwrap_or_else(|| panic!("{site:?} {:?}", ear.news())) - serving.quality.rsrp_dbfs);
+        assert!((difference - site.link.gain_db).abs() < 2.0, "{site:?}: {difference} dB");
+    }
+
+    ear.front_end.camp(sites[0].cell.pci);
+    ear.hear(&recording, recording.samples(300.0)..all.end, 3000);
+    assert!(ear.news().iter().any(|output| matches!(output, Output::Found(found) if found.cell.pci.get() == 30)));
+}
+
+#[test]
+fn an_inverted_spectrum_is_mirrored() {
+    for pci in [30, 31] {
+        let site = site(pci, Bandwidth::Mhz1_4);
+        let mut recording = Recording::new(std::slice::from_ref(&site), 128, 1, 20.0, 100);
+        recording.map(|_, sample| sample.conj());
+        let ear = assert_found(&site, &recording);
+        assert!(matches!(ear.news()[0], Output::Found(found) if found.inverted));
+        assert_no_block_lost(&site, &ear);
+    }
+}
+
+#[test]
+fn a_wrong_rate_and_an_offset_are_diagnosed() {
+    let mut recording = Recording::new(&[site(5, Bandwidth::Mhz1_4)], 384, 1, 20.0, 30);
+    let hint = |recording: &Recording, rate: f64| {
+        let mut config = recording.config();
+        config.rate = rate;
+        let mut diagnosis = Diagnosis::new(config);
+        diagnosis.push(&recording.antennas[0]);
+        diagnosis.hint().map(|(hint, _)| hint)
+    };
+    assert_eq!(hint(&recording, 7.68e6), Some(Hint::Rate(5.76e6)));
+    recording.map(|n, sample| sample * C32::cis((n % 576) as f32 * std::f32::consts::TAU * -130.0 / 576.0));
+    assert_eq!(hint(&recording, 5.76e6), Some(Hint::Offset(-1.3e6)));
+}
+
+#[test]
+fn noise_silence_tones_and_absurd_values_hold_no_cell() {
+    let cell = site(0, Bandwidth::Mhz1_4).cell;
+    let mut noise = Recording { rate: 1.92e6, antennas: vec![vec![C32::ZERO; 1920 * 170]] };
+    Noise::new(3).add(&mut noise.antennas[0], 1.0);
+    let changes: [fn(usize, C32) -> C32; 5] = [
+        |_, sample| sample,
+        |_, _| C32::ZERO,
+        |n, _| C32::cis((n % 50) as f32 * std::f32::consts::TAU / 50.0),
+        |_, sample| sample * 1e30,
+        |n, sample| if n % 1000 == 0 { C32::new(f32::NAN, f32::INFINITY) } else { sample },
+    ];
+    for change in changes {
+        let mut recording = noise.clone();
+        recording.map(change);
+        let news = Ear::hear_all(&recording, cell).news();
+        assert_eq!(news, [80, 80, 10].map(|ms| Output::Searching { ms }));
+    }
+}

@@ -1,0 +1,169 @@
+//! Recordings of simulated cells, and what a front end and a decoder make of them.
+
+use btrunc_phy::downlink::{
+    Aggregation, Allocation, Assignment, Dci, Decoder, Pdcch, Received, Role, Schedule, SearchSpace, Transmitter,
+    Watch, cce_count, cfi_range, pdsch_elements,
+};
+use btrunc_phy::ofdm::Grid;
+use btrunc_phy::sim::{Channel, Link, Noise};
+use btrunc_phy::sync::{Config, FrontEnd, Output};
+use btrunc_phy::{C32, Cell, Rnti, Tti};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+const RNTI: Rnti = Rnti(0x4601);
+
+/// A cell that fills every downlink subframe with one block.
+#[derive(Clone, Debug)]
+pub(super) struct Site {
+    pub(super) cell: Cell,
+    pub(super) link: Link,
+    pub(super) first: Tti,
+    pub(super) mcs: u8,
+}
+
+impl Site {
+    pub(super) fn new(cell: Cell) -> Self {
+        Self { cell, link: Link::new(cell.ports.count()), first: Tti::new(1022, 3), mcs: 4 }
+    }
+
+    /// The block of `tti`, unless its code rate would be too high.
+    fn dci(&self, tti: Tti) -> Option<(u8, Dci)> {
+        let (cell, subframe) = (&self.cell, tti.subframe());
+        let cfi = cell.carries_pdsch(subframe).then(|| *cfi_range(cell, subframe, false).end())?;
+        let allocation = Allocation::Localized { start: 0, count: cell.bandwidth.prb() as u8 };
+        let dci = Dci::Downlink(Assignment::new(allocation, self.mcs));
+        let grant = dci.grant(cell, subframe)?;
+        let room = pdsch_elements(cell, subframe, cfi, allocation) * grant.modulation.bits();
+        (cce_count(cell, subframe, cfi) >= 2 && 10 * grant.bytes < room).then_some((cfi, dci))
+    }
+
+    pub(super) fn has_block(&self, tti: Tti) -> bool {
+        self.dci(tti).is_some()
+    }
+
+    fn schedule(&self, tti: Tti, schedule: &mut Schedule, random: &mut ChaCha8Rng) {
+        let (cell, subframe) = (&self.cell, tti.subframe());
+        let Some((cfi, dci)) = self.dci(tti) else {
+            return schedule.reset(tti, *cfi_range(cell, subframe, false).end());
+        };
+        schedule.reset(tti, cfi);
+        let cces = cce_count(cell, subframe, cfi);
+        let candidate = SearchSpace::Specific(RNTI).candidates(Aggregation::Two, subframe, cces).next().unwrap();
+        schedule.pdcch.push(Pdcch { rnti: RNTI, dci, candidate });
+        random.fill_bytes(schedule.add_pdsch(RNTI, dci.grant(cell, subframe).unwrap(), 0.0));
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Recording {
+    pub(super) rate: f64,
+    pub(super) antennas: Vec<Vec<C32>>,
+}
+
+impl Recording {
+    pub(super) fn new(sites: &[Site], fft_size: usize, antennas: usize, snr_db: f64, ms: u32) -> Self {
+        let rate = 15e3 * fft_size as f64;
+        let mut channel = Channel::new(rate, antennas, sites[0].cell.pci.get().into());
+        channel.set_snr_db(Some(snr_db));
+        let (mut schedule, mut random) = (Schedule::default(), ChaCha8Rng::seed_from_u64(1));
+        for site in sites {
+            let (link, mut transmitter) = (channel.add_link(&site.link), Transmitter::new(site.cell, fft_size));
+            for count in 0..ms {
+                site.schedule(site.first + count, &mut schedule, &mut random);
+                channel.send(link, transmitter.transmit(&schedule).unwrap());
+            }
+        }
+        Self { rate, antennas: channel.receive().to_vec() }
+    }
+
+    pub(super) fn samples(&self, ms: f64) -> usize {
+        (ms * self.rate / 1e3) as usize
+    }
+
+    /// Adds noise of `power` to the uplink subframes of `site`.
+    pub(super) fn add_uplink(&mut self, site: &Site, power: f32) {
+        let (length, mut noise) = (self.samples(1.0), Noise::new(5));
+        for samples in &mut self.antennas {
+            for (count, subframe) in samples.chunks_mut(length).enumerate() {
+                if site.cell.downlink_symbols((site.first + count as u32).subframe()) == 0 {
+                    let end = subframe.len().saturating_sub(length / 50);
+                    noise.add(&mut subframe[(length / 100).min(end)..end], power);
+                }
+            }
+        }
+    }
+
+    pub(super) fn cut(&mut self, samples: std::ops::Range<usize>) {
+        self.antennas.iter_mut().for_each(|antenna| drop(antenna.drain(samples.clone())));
+    }
+
+    pub(super) fn map(&mut self, change: impl Fn(usize, C32) -> C32) {
+        for samples in &mut self.antennas {
+            samples.iter_mut().enumerate().for_each(|(n, sample)| *sample = change(n, *sample));
+        }
+    }
+
+    pub(super) fn config(&self) -> Config {
+        Config::new(self.rate, self.antennas.len())
+    }
+
+    pub(super) fn slices(&self, samples: std::ops::Range<usize>) -> Vec<&[C32]> {
+        self.antennas.iter().map(|antenna| &antenna[samples.start..samples.end.min(antenna.len())]).collect()
+    }
+}
+
+/// A front end and a decoder that is told the whole of `cell` as soon as that is found.
+pub(super) struct Ear {
+    pub(super) front_end: FrontEnd,
+    pub(super) outputs: Vec<Output>,
+    pub(super) decoded: Vec<Tti>,
+    cell: Cell,
+    grid: Grid,
+    decoder: Decoder,
+}
+
+impl Ear {
+    pub(super) fn new(config: Config, cell: Cell) -> Self {
+        let (front_end, grid) = (FrontEnd::new(config).unwrap(), Grid::new(config.antennas));
+        Self { front_end, outputs: Vec::new(), decoded: Vec::new(), cell, grid, decoder: Decoder::new() }
+    }
+
+    pub(super) fn hear_all(recording: &Recording, cell: Cell) -> Self {
+        let mut ear = Self::new(recording.config(), cell);
+        ear.hear(recording, 0..recording.antennas[0].len(), 5000);
+        ear.front_end.finish();
+        ear.drain();
+        ear
+    }
+
+    pub(super) fn hear(&mut self, recording: &Recording, samples: std::ops::Range<usize>, chunk: usize) {
+        for start in samples.clone().step_by(chunk) {
+            self.front_end.push(&recording.slices(start..samples.end.min(start + chunk)));
+            self.drain();
+        }
+    }
+
+    /// Everything but the subframes.
+    pub(super) fn news(&self) -> Vec<Output> {
+        self.outputs.iter().copied().filter(|output| !matches!(output, Output::Subframe(_))).collect()
+    }
+
+    pub(super) fn subframes(&self) -> impl DoubleEndedIterator<Item = &btrunc_phy::sync::Subframe> {
+        self.outputs.iter().filter_map(|output| if let Output::Subframe(subframe) = output { Some(subframe) } else { None })
+    }
+
+    fn drain(&mut self) {
+        let (mut watch, mut received) = (Watch::default(), Received::default());
+        while let Some(output) = self.front_end.poll(&mut self.grid) {
+            self.outputs.push(output);
+            self.front_end.configure(&self.cell);
+            if let Output::Subframe(subframe) = output {
+                watch.reset(Some(self.cell));
+                watch.add(RNTI, Role::Group { own_space: true }, 0.0);
+                self.decoder.decode(subframe.tti, &self.grid, &watch, &mut received);
+                self.decoded.extend(received.blocks().filter_map(|block| block.data().map(|_| subframe.tti)));
+            }
+        }
+    }
+}

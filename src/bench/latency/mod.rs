@@ -1,0 +1,161 @@
+//! `btrunc bench latency`: the whole pipeline against samples that come by the clock.
+
+mod cell;
+
+use std::io::{BufWriter, Write};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use btrunc_hw::Outputs;
+use btrunc_rrc::terminal::{self, Groups};
+use btrunc_rt::latency::{Times, wake_up_jitter, write_log};
+use btrunc_rt::paced::Paced;
+use btrunc_rt::receiver::{Config, EventKind, Receiver, Summary};
+use clap::builder::{PossibleValuesParser, RangedU64ValueParser};
+use serde_json::{Value, json};
+
+use crate::output::json::{self, merge};
+use crate::signals::stop_on_signal;
+use cell::{CASES, Case, LoadedCell};
+
+#[derive(clap::Args, Debug)]
+pub(crate) struct Args {
+    /// Run only this case; may be repeated
+    #[arg(long, value_parser = PossibleValuesParser::new(CASES.map(|case| case.name)))]
+    case: Vec<String>,
+    /// How long to run each case; 600 makes a soak test
+    #[arg(long, default_value_t = 5, value_parser = RangedU64ValueParser::<u64>::new().range(1..=1_000_000))]
+    seconds: u64,
+    /// Fold the pipeline onto N threads, 2 to 4 [default: by the number of cores]
+    #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(2..=4))]
+    threads: Option<usize>,
+    /// Save the histograms as an HdrHistogram log
+    #[arg(long, value_name = "FILE")]
+    hlog: Option<PathBuf>,
+    /// Overwrite that file if it exists
+    #[arg(long)]
+    force: bool,
+}
+
+/// What one case came to.
+struct Run {
+    case: Case,
+    summary: Summary,
+    host: Times,
+    sent: u64,
+    delivered: u64,
+    /// Resident memory in MB, a tenth of the way in and at the last status.
+    memory_mb: [Option<f64>; 2],
+}
+
+pub(crate) fn run(args: &Args, as_json: bool) -> Result<()> {
+    let log = args.hlog.as_ref().map(|path| Outputs::new(args.force).create(path)).transpose()?;
+    let interrupted = Arc::<AtomicBool>::default();
+    stop_on_signal(&interrupted);
+    let mut runs = Vec::new();
+    for case in CASES.into_iter().filter(|case| args.case.is_empty() || args.case.iter().any(|name| name == case.name)) {
+        if interrupted.load(Relaxed) {
+            break;
+        }
+        let run = measure(case, args)?;
+        writeln!(std::io::stdout(), "{}", if as_json { run.json().to_string() } else { run.table() })?;
+        runs.push(run);
+    }
+    let Some(log) = log else { return Ok(()) };
+    let histograms = runs.iter().flat_map(|run| run.rows().map(|(row, times)| (format!("{}.{row}", run.case.name), times)));
+    write_log(BufWriter::new(log), Duration::from_secs(args.seconds), histograms).context("cannot write the histogram log")
+}
+
+fn measure(case: Case, args: &Args) -> Result<Run> {
+    let cell = LoadedCell::new(case, args.seconds as f64)?;
+    let sent = cell.sent.clone();
+    let mut config = Config::new(terminal::Config::new(Groups::All));
+    config.threads = args.threads;
+    let mut receiver = Receiver::start(Box::new(Paced::new(Box::new(cell))?), &config)?;
+    receiver.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
+    stop_on_signal(&receiver.stop_flag());
+
+    let (mut delivered, mut memory_mb, done) = (0, [None; 2], AtomicBool::new(false));
+    let host = std::thread::scope(|scope| {
+        let probe = scope.spawn(|| wake_up_jitter(|| done.load(Relaxed)));
+        for event in &mut receiver {
+            match event.kind {
+                EventKind::Terminal(terminal::Event::Sdu { .. }) => delivered += 1,
+                EventKind::Status(_) => memory_mb[usize::from(event.time > args.seconds as f64 / 10.0)] = resident_mb(),
+                _ => {}
+            }
+        }
+        done.store(true, Relaxed);
+        probe.join().unwrap_or_default()
+    });
+    let summary = receiver.finish();
+    if let Some(error) = summary.error {
+        return Err(error.into());
+    }
+    Ok(Run { case, summary, host, sent: sent.load(Relaxed), delivered, memory_mb })
+}
+
+impl Run {
+    fn rows(&self) -> impl Iterator<Item = (&'static str, &Times)> {
+        let latency = &self.summary.latency;
+        let stages = latency.stages().map(|(stage, times)| (stage.name(), times));
+        stages.chain([("total", latency.total()), ("host_wake_up", &self.host)])
+    }
+
+    fn lost(&self) -> u64 {
+        self.sent.saturating_sub(self.delivered)
+    }
+
+    /// Lost packets beyond what the counted causes can have cost. A block holds parts of two more
+    /// packets than are offered a subframe.
+    fn unexplained(&self) -> u64 {
+        let counters = &self.summary.status.counters;
+        let blocks = counters.crc_failures + counters.missed_subframes + counters.dropped_subframes;
+        self.lost().saturating_sub(blocks * (self.case.sdus_a_subframe + 2) + counters.dropped_sdus)
+    }
+
+    fn json(&self) -> Value {
+        let (status, total) = (&self.summary.status, self.summary.status.latency);
+        let headline = json!({"late": status.counters.late_subframes, "subframes": total.count});
+        let rest = json!({
+            "host_wake_up": json::percentiles(self.host.percentiles()),
+            "sdus_sent": self.sent, "sdus_lost": self.lost(), "sdus_lost_unexplained": self.unexplained(),
+            "early_memory_mb": self.memory_mb[0], "final_memory_mb": self.memory_mb[1],
+            "summary": json::of_summary(&self.summary),
+        });
+        merge([json!({"case": self.case.name}), json::percentiles(total), headline, rest])
+    }
+
+    fn table(&self) -> String {
+        let (status, counters) = (&self.summary.status, &self.summary.status.counters);
+        let mut lines = vec![format!("{:16}{:>9}{:>9}{:>9}{:>9}  µs", self.case.name, "p50", "p99", "p99.9", "max")];
+        lines.extend(self.rows().map(|(row, times)| {
+            let at = times.percentiles();
+            let row = row.replace('_', " ");
+            format!("  {row:14}{:9.1}{:9.1}{:9.1}{:9.1}", at.p50_us, at.p99_us, at.p999_us, at.max_us)
+        }));
+        lines.push(format!(
+            "  {} subframes: {} late, {} dropped, {} missed, {} CRC failures",
+            status.latency.count,
+            counters.late_subframes,
+            counters.dropped_subframes,
+            counters.missed_subframes,
+            counters.crc_failures,
+        ));
+        lines.push(format!("  {} packets: {} lost, {} without a counted cause", self.sent, self.lost(), self.unexplained()));
+        if let [Some(early), Some(last)] = self.memory_mb {
+            lines.push(format!("  memory: {early:.1} MB early on, {last:.1} MB at the end"));
+        }
+        lines.join("\n") + "\n"
+    }
+}
+
+/// The process's resident memory, where the system tells it.
+fn resident_mb() -> Option<f64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kibibytes = status.lines().find_map(|line| line.strip_prefix("VmRSS:"))?.split_whitespace().next()?;
+    Some((kibibytes.parse::<f64>().ok()? * 1024.0 / 1e5).round() / 10.0)
+}
