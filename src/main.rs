@@ -11,8 +11,8 @@ mod report;
 mod rx;
 mod scan;
 mod signals;
-mod tui;
 mod terminal;
+mod tui;
 
 use std::process::ExitCode;
 

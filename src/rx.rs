@@ -1,7 +1,7 @@
 //! `btrunc rx`: a terminal that listens to a recording or a radio.
 
 use btrunc_rrc::terminal;
-use btrunc_rt::receiver::Receiver;
+use btrunc_rt::receiver::{Paced, Receiver};
 use clap::builder::RangedU64ValueParser;
 
 use crate::listen::{GroupArgs, SearchArgs, verdict};
@@ -19,6 +19,9 @@ pub(crate) struct Args {
     /// Sleep between paging occasions, as a handset does; by default every subframe is read
     #[arg(long)]
     drx: bool,
+    /// Replay a recording by the clock, as if it came from a radio
+    #[arg(long, conflicts_with = "radio")]
+    real_time: bool,
     /// Fold the pipeline onto N threads, 1 to 4 [default: by the number of cores]
     #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..=4))]
     threads: Option<usize>,
@@ -34,13 +37,17 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let outputs = args.output.outputs();
-    let source = args.input.open(&outputs)?;
+    let mut source = args.input.open(&outputs)?;
+    let is_radio = source.info().live;
+    if args.real_time {
+        source = Box::new(Paced::new(source)?);
+    }
     let info = source.info().clone();
 
     let mut terminal = terminal::Config::default();
     terminal.drx = args.drx;
     args.groups.apply(&mut terminal);
-    let mut config = args.search.config(terminal, info.live);
+    let mut config = args.search.config(terminal, is_radio);
     config.threads = args.threads;
     let mut sinks = args.output.open(&info, &outputs)?;
     sinks.configure(&mut config);

@@ -50,11 +50,12 @@ impl Health {
 
     /// Takes note of a subframe. The costly part is left until the subframe has been handed on.
     pub(super) fn observe(&mut self, tti: Tti, grid: &Grid, measurement: Option<&Measurement>) {
-        self.evidence = measurement.map_or(self.evidence, |measurement| evidence(measurement).min(MOST_EVIDENCE));
+        self.evidence =
+            measurement.map_or(self.evidence, |measurement| evidence(measurement).min(MOST_EVIDENCE));
         self.credit = (self.credit + self.evidence - BREAK_EVEN).min(FULL_CREDIT);
         if tti.subframe() == 0 {
             self.frames_to_wait = self.frames_to_wait.saturating_sub(1);
-            if self.frames_to_wait == 0 {
+            if self.frames_to_wait == 0 || self.credit < FULL_CREDIT {
                 self.centre.copy_centre(grid, Bandwidth::Mhz1_4);
                 self.pending = Some(tti);
             }
@@ -79,11 +80,14 @@ impl Health {
             Some(mib)
                 if (mib.sfn, mib.bandwidth, mib.ports, mib.phich) == (tti.sfn(), bandwidth, ports, phich) =>
             {
-                (self.doubt, self.frames_to_wait) = (0, MIB_PERIOD);
+                // Far below the noise the MIB still decodes when the reference signals prove nothing.
+                (self.credit, self.doubt, self.frames_to_wait) = (FULL_CREDIT, 0, MIB_PERIOD);
                 self.pbch.reset();
             }
             Some(_) => self.doubt += CONTRADICTING,
-            None if self.evidence == MOST_EVIDENCE && tracker.quality().snr_db > MIB_SNR_DB => self.doubt += MISSING,
+            None if self.evidence == MOST_EVIDENCE && tracker.quality().snr_db > MIB_SNR_DB => {
+                self.doubt += MISSING
+            }
             None => {}
         }
     }

@@ -20,6 +20,8 @@ const CARRIER_SPACING_HZ: f64 = 7500.0;
 const NEAR_STEPS: i32 = 3;
 /// The highest peaks of one sweep that are examined. A strong cell leaves a ghost at most steps.
 const PEAKS_PER_SWEEP: usize = 12;
+/// The reference signals pull in a carrier that is closer than this.
+const SAME_CARRIER_HZ: f64 = 700.0;
 /// One in so many fruitless stretches is also searched with its spectrum mirrored.
 const MIRROR_PERIOD: u64 = 8;
 
@@ -114,22 +116,36 @@ impl Search {
         self.centre.prepare();
         let expected = (self.expected_carrier_hz / CARRIER_SPACING_HZ).round() as i32;
         let near = expected - NEAR_STEPS..=expected + NEAR_STEPS;
+        let far = (-self.far_steps..=self.far_steps).filter(|step| !near.contains(step));
         let mut locked = Vec::new();
         self.sweep(near.clone(), &mut locked);
-        let far = last || self.attempt == 0 && !self.ever_found;
-        if self.exhaustive || far && locked.is_empty() {
-            self.sweep((-self.far_steps..=self.far_steps).filter(|step| !near.contains(step)), &mut locked);
+        if !self.exhaustive {
+            let cells = self.confirm(&mut locked, input, tools, last);
+            if !cells.is_empty() || !last && (self.attempt > 0 || self.ever_found) {
+                return cells;
+            }
         }
+        self.sweep(far, &mut locked);
+        self.confirm(&mut locked, input, tools, last)
+    }
+
+    /// The cells among and beside `locked` whose MIB can be read.
+    fn confirm(
+        &mut self,
+        locked: &mut Vec<Tracker>,
+        input: &Input,
+        tools: &mut Tools,
+        last: bool,
+    ) -> Vec<Acquired> {
         // The cells of a network share a carrier, so that is where to look for the weaker ones.
         if let Some(carrier_hz) = locked.first().map(Tracker::carrier_error_hz) {
             let mut peaks = Vec::new();
             (0..3).for_each(|n_id_2| self.centre.peaks(n_id_2, carrier_hz, PEAKS_PER_SIGNAL, &mut peaks));
-            self.examine(&peaks, &mut locked);
+            self.examine(&peaks, locked);
         }
-
         let mut cells = Vec::new();
-        for narrow in locked.into_iter().filter(|narrow| self.only.is_none_or(|pci| pci == narrow.cell.pci)) {
-            if let Some(tracker) = self.centre.read_mib(narrow) {
+        for narrow in locked.iter().filter(|narrow| self.only.is_none_or(|pci| pci == narrow.cell.pci)) {
+            if let Some(tracker) = self.centre.read_mib(narrow.clone()) {
                 cells.push(acquire(tracker, input, self.centre.span().end, tools, &mut self.grid));
             }
             // A weaker cell is taken only when the strongest has had its longest try.
@@ -158,8 +174,20 @@ impl Search {
         peaks.iter().for_each(|peak| self.centre.identify(peak, &mut detections));
         detections.sort_by(|a, b| b.score.total_cmp(&a.score));
         for detection in &detections {
-            if locked.iter().all(|tracker| tracker.cell.pci != detection.pci) {
-                locked.extend(self.centre.lock(detection));
+            // A strong cell also locks, though badly, at a carrier that is a few kHz wrong.
+            let rival = locked.iter().position(|tracker| tracker.cell.pci == detection.pci);
+            let is_same = |index: usize| {
+                (locked[index].carrier_error_hz() - detection.carrier_error_hz).abs() < SAME_CARRIER_HZ
+            };
+            if rival.is_some_and(is_same) {
+                continue;
+            }
+            match (self.centre.lock(detection), rival) {
+                (Some(new), Some(old)) if new.quality().snr_db > locked[old].quality().snr_db => {
+                    locked[old] = new
+                }
+                (Some(new), None) => locked.push(new),
+                _ => {}
             }
         }
         locked.sort_by(|a, b| b.quality().rsrp_dbfs.total_cmp(&a.quality().rsrp_dbfs));

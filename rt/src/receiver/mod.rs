@@ -6,9 +6,11 @@
 mod decoding;
 mod event;
 mod listener;
+mod paced;
 mod pipeline;
 mod protocol;
 mod queue;
+pub(crate) mod ring;
 mod scan;
 mod stages;
 #[cfg(test)]
@@ -19,6 +21,7 @@ use btrunc_rrc::terminal;
 
 pub use event::{Block, Counters, Event, EventKind, Snapshot, Status, Summary};
 pub use listener::Listener;
+pub use paced::Paced;
 pub use pipeline::{Receiver, StartError};
 pub use scan::scan;
 

@@ -9,11 +9,11 @@ use btrunc_hw::{MAX_CHANNELS, Source};
 use btrunc_phy::downlink::Decoder;
 use btrunc_phy::sync::{ConfigError, Diagnosis, FrontEnd};
 use core_affinity::CoreId;
-use crossbeam_channel::bounded;
 
 use super::decoding::Work;
 use super::protocol::Protocol;
 use super::queue::{Accept, Queue};
+use super::ring::{self, ring};
 use super::stages::{
     Chunk, DecoderStage, Frame, FrontEndStage, GUIDANCE_LAG, ProtocolStage, RadioStage, Shared,
 };
@@ -52,7 +52,7 @@ pub enum StartError {
 ///
 /// A file gives the same events on every run and on any number of threads, but for the latencies in them.
 pub struct Receiver {
-    events: crossbeam_channel::Receiver<Event>,
+    events: ring::Receiver<Event>,
     pub(super) shared: Arc<Shared>,
     radio: Option<JoinHandle<Box<dyn Source>>>,
     workers: Vec<JoinHandle<()>>,
@@ -71,8 +71,8 @@ impl Receiver {
         let shared = Arc::new(Shared::new(&*source));
         let mut folding = Folding::new(live, config.threads);
 
-        let (event_sender, events) = bounded(if live { RADIO_EVENTS } else { FILE_EVENTS });
-        let (guidance_sender, guidance) = bounded(GUIDANCE_LAG);
+        let (event_sender, events) = ring(if live { RADIO_EVENTS } else { FILE_EVENTS });
+        let (guidance_sender, guidance) = ring(GUIDANCE_LAG);
         let protocol = ProtocolStage {
             protocol: Protocol::new(config, rate),
             guidance: guidance_sender,
@@ -130,7 +130,7 @@ impl Receiver {
     /// If a stage did.
     pub fn finish(mut self) -> Summary {
         self.shared.stop.store(true, Relaxed);
-        self.events.iter().for_each(drop);
+        while self.events.recv().is_ok() {}
         let source = self.radio.take().map(join);
         self.workers.drain(..).for_each(join);
         let mut summary = std::mem::take(&mut *self.shared.summary());

@@ -1,10 +1,6 @@
 //! Joins two stages, directly or across threads, without either knowing which.
 
-use crossbeam_channel::{Receiver, Sender, TryRecvError, bounded};
-
-/// The stages downstream have ended.
-#[derive(Debug)]
-pub(super) struct Closed;
+use super::ring::{Closed, Receiver, Sender, ring};
 
 /// A stage that takes buffers of type `T`.
 pub(super) trait Accept<T>: Send {
@@ -34,12 +30,12 @@ impl<T: Send + 'static> Queue<T> {
         pool: Vec<Box<T>>,
         round_trip: bool,
     ) -> (Self, impl FnOnce() + Send) {
-        let (filled, inbox) = bounded::<Box<T>>(pool.len() + 1);
-        let (outbox, emptied) = bounded(pool.len() + 1);
+        let (filled, mut inbox) = ring::<Box<T>>(pool.len() + 1);
+        let (mut outbox, emptied) = ring(pool.len() + 1);
         let mut spare = pool;
         spare.reserve(1);
         let serve = move || {
-            for mut item in inbox {
+            while let Ok(mut item) = inbox.recv() {
                 if stage.accept(&mut item).is_err() {
                     return;
                 }
@@ -53,24 +49,17 @@ impl<T: Send + 'static> Queue<T> {
 
 impl<T: Send> Accept<T> for Queue<T> {
     fn accept(&mut self, item: &mut Box<T>) -> Result<(), Closed> {
-        loop {
-            match self.emptied.try_recv() {
-                Ok(buffer) => self.spare.push(buffer),
-                Err(TryRecvError::Empty) => break,
-                Err(TryRecvError::Disconnected) => return Err(Closed),
-            }
-        }
-        let next = self.spare.pop().map_or_else(|| self.emptied.recv(), Ok).map_err(|_| Closed)?;
-        self.filled.send(std::mem::replace(item, next)).map_err(|_| Closed)?;
+        self.spare.extend(std::iter::from_fn(|| self.emptied.try_recv()));
+        let next = self.spare.pop().map_or_else(|| self.emptied.recv(), Ok)?;
+        self.filled.send(std::mem::replace(item, next))?;
         if self.round_trip {
-            let answer = self.emptied.recv().map_err(|_| Closed)?;
+            let answer = self.emptied.recv()?;
             self.spare.push(std::mem::replace(item, answer));
         }
         Ok(())
     }
 
     fn has_room(&self) -> bool {
-        // The last holds when the stage has ended, which `accept` then reports.
-        !self.spare.is_empty() || !self.emptied.is_empty() || self.filled.is_empty()
+        !self.spare.is_empty() || self.emptied.is_ready()
     }
 }

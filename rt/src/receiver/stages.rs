@@ -14,11 +14,11 @@ use btrunc_phy::downlink::Decoder;
 use btrunc_phy::ofdm::Grid;
 use btrunc_phy::sync::{Diagnosis, FrontEnd, Output};
 use btrunc_rrc::terminal;
-use crossbeam_channel::{Receiver, Sender, TrySendError};
 
 use super::decoding::{Job, Pace, Work};
 use super::protocol::{Guidance, Protocol};
-use super::queue::{Accept, Closed};
+use super::queue::Accept;
+use super::ring::{Closed, Receiver, Sender};
 use super::{Event, EventKind, Summary};
 use crate::latency::{LATE, SampleClock, Stage, Stamps};
 
@@ -223,8 +223,8 @@ impl FrontEndStage {
         self.next.accept(&mut self.frame)?;
 
         self.unanswered += 1;
-        while self.unanswered >= GUIDANCE_LAG || self.shared.live && !self.guidance.is_empty() {
-            self.guidance.recv().map_err(|_| Closed)?.apply(&mut self.front_end);
+        while self.unanswered >= GUIDANCE_LAG || self.shared.live && self.guidance.is_ready() {
+            self.guidance.recv()?.apply(&mut self.front_end);
             self.unanswered -= 1;
         }
         Ok(true)
@@ -332,15 +332,12 @@ impl Accept<Work> for ProtocolStage {
 impl ProtocolStage {
     fn hand_on(&mut self) -> Result<(), Closed> {
         while let Some(event) = self.protocol.events.pop_front() {
-            match self.events.try_send(event) {
-                Ok(()) => {}
-                Err(TrySendError::Full(event)) if self.shared.live => {
-                    let is_sdu = matches!(event.kind, EventKind::Terminal(terminal::Event::Sdu { .. }));
-                    self.protocol.counters.dropped_events += 1;
-                    self.protocol.counters.dropped_sdus += u64::from(is_sdu);
-                }
-                Err(TrySendError::Full(event)) => self.events.send(event).map_err(|_| Closed)?,
-                Err(TrySendError::Disconnected(_)) => return Err(Closed),
+            if !self.shared.live {
+                self.events.send(event)?;
+            } else if let Some(event) = self.events.try_send(event)? {
+                let is_sdu = matches!(event.kind, EventKind::Terminal(terminal::Event::Sdu { .. }));
+                self.protocol.counters.dropped_events += 1;
+                self.protocol.counters.dropped_sdus += u64::from(is_sdu);
             }
         }
         Ok(())

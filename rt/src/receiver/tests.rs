@@ -9,9 +9,8 @@ use btrunc_phy::{Bandwidth, C32, Cell, Pci, Ports, TddConfig, Tti};
 use btrunc_rrc::network::{self, Call, Network};
 use btrunc_rrc::terminal::{self, Groups};
 
-use super::{Config, Event, EventKind, Listener, Receiver, Summary};
+use super::{Config, Event, EventKind, Listener, Paced, Receiver, Summary};
 use crate::latency::Stage;
-use crate::paced::Paced;
 
 const SUBFRAME: usize = 3840;
 const LENGTH_MS: usize = 1200;
@@ -22,8 +21,10 @@ fn recording() -> &'static [C32] {
     static SAMPLES: OnceLock<Vec<C32>> = OnceLock::new();
     SAMPLES.get_or_init(|| {
         let cell = Cell::new(Pci::new(99).unwrap(), Bandwidth::Mhz3, Ports::One, TddConfig::new(2, 7));
-        let (mut network, mut transmitter) = (Network::new(network::Config::new(cell)).unwrap(), Transmitter::new(cell, 256));
-        let (tgid, mut schedule, mut samples) = ("46001234567".parse().unwrap(), Schedule::default(), Vec::new());
+        let (mut network, mut transmitter) =
+            (Network::new(network::Config::new(cell)).unwrap(), Transmitter::new(cell, 256));
+        let (tgid, mut schedule, mut samples) =
+            ("46001234567".parse().unwrap(), Schedule::default(), Vec::new());
         network.start_call(Call::new(tgid)).unwrap();
         for ms in 0..LENGTH_MS {
             if SENT_MS.contains(&ms) && ms % 20 == 0 {
@@ -85,14 +86,19 @@ fn run(source: Box<dyn Source>, threads: usize) -> (Vec<Event>, Summary) {
 
 fn delivered_ms(events: &[Event]) -> Vec<usize> {
     let sent = |event: &Event| match &event.kind {
-        EventKind::Terminal(terminal::Event::Sdu { data, .. }) => Some(usize::from_be_bytes(data[..].try_into().unwrap())),
+        EventKind::Terminal(terminal::Event::Sdu { data, .. }) => {
+            Some(usize::from_be_bytes(data[..].try_into().unwrap()))
+        }
         _ => None,
     };
     events.iter().filter_map(sent).collect()
 }
 
 fn call_starts(events: &[Event]) -> usize {
-    events.iter().filter(|event| matches!(event.kind, EventKind::Terminal(terminal::Event::CallStart { .. }))).count()
+    events
+        .iter()
+        .filter(|event| matches!(event.kind, EventKind::Terminal(terminal::Event::CallStart { .. })))
+        .count()
 }
 
 #[test]
@@ -108,23 +114,35 @@ fn every_folding_and_the_listener_give_the_same_packets() {
     let mut listener = Listener::new(3.84e6, 1, &config(1)).unwrap();
     listener.push(&[recording()]);
     listener.finish();
-    assert_eq!(delivered_ms(&std::iter::from_fn(|| listener.poll()).collect::<Vec<_>>()), delivered_ms(&events));
+    assert_eq!(
+        delivered_ms(&std::iter::from_fn(|| listener.poll()).collect::<Vec<_>>()),
+        delivered_ms(&events)
+    );
 }
 
 #[test]
 fn a_counted_gap_costs_only_its_own_packets() {
     let gap = 490 * SUBFRAME + 17..695 * SUBFRAME + 99;
     let (events, summary) = run(replay(gap.clone(), true), 2);
-    assert_eq!(delivered_ms(&events), SENT_MS.step_by(20).filter(|ms| !(490..695).contains(ms)).collect::<Vec<_>>());
+    assert_eq!(
+        delivered_ms(&events),
+        SENT_MS.step_by(20).filter(|ms| !(490..695).contains(ms)).collect::<Vec<_>>()
+    );
     let counters = summary.status.counters;
-    assert_eq!((counters.lost_samples, counters.missed_subframes, counters.sync_losses), (gap.len() as u64, 206, 0));
+    assert_eq!(
+        (counters.lost_samples, counters.missed_subframes, counters.sync_losses),
+        (gap.len() as u64, 206, 0)
+    );
 }
 
 #[test]
 fn after_an_uncounted_gap_the_call_is_back_within_300_ms() {
     let (events, summary) = run(replay(490 * SUBFRAME..533 * SUBFRAME + 1234, false), 2);
     assert!(delivered_ms(&events).ends_with(&(820..SENT_MS.end).step_by(20).collect::<Vec<_>>()));
-    assert_eq!((summary.status.counters.sync_losses, summary.status.counters.cells, call_starts(&events)), (1, 2, 1));
+    assert_eq!(
+        (summary.status.counters.sync_losses, summary.status.counters.cells, call_starts(&events)),
+        (1, 2, 1)
+    );
 }
 
 #[test]
@@ -148,7 +166,10 @@ fn a_stall_of_any_stage_is_named_and_the_call_goes_on() {
         let missing = SENT_MS.step_by(20).len() - delivered_ms(&events).len();
         let unread = counters.missed_subframes + counters.dropped_subframes;
         assert!(missing as u64 <= unread, "{stage:?}: {missing} missing, {counters:?}");
-        assert!(stage == Stage::Output || unread > 0 && counters.late_subframes > 0, "{stage:?}: {counters:?}");
+        assert!(
+            stage == Stage::Output || unread > 0 && counters.late_subframes > 0,
+            "{stage:?}: {counters:?}"
+        );
         assert!(delivered_ms(&events).iter().any(|&ms| ms > 700), "{stage:?}");
     }
 }

@@ -118,7 +118,7 @@ impl Source for LoadedCell {
         &self.info
     }
 
-    /// Gives a subframe, which is what [`Paced`](btrunc_rt::paced::Paced) has room for.
+    /// Gives a subframe, which is what [`Paced`](btrunc_rt::receiver::Paced) has room for.
     fn read(&mut self, channels: &mut [&mut [C32]]) -> btrunc_hw::Result<Read> {
         let subframe = self.next;
         if subframe == self.subframes {

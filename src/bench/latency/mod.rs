@@ -12,8 +12,7 @@ use anyhow::{Context, Result};
 use btrunc_hw::Outputs;
 use btrunc_rrc::terminal::{self, Groups};
 use btrunc_rt::latency::{Times, wake_up_jitter, write_log};
-use btrunc_rt::paced::Paced;
-use btrunc_rt::receiver::{Config, EventKind, Receiver, Summary};
+use btrunc_rt::receiver::{Config, EventKind, Paced, Receiver, Summary};
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser};
 use serde_json::{Value, json};
 

@@ -41,7 +41,8 @@ fn assert_found(site: &Site, recording: &Recording) -> Ear {
 }
 
 fn assert_no_block_lost(site: &Site, ear: &Ear) {
-    let sent: Vec<Tti> = ear.subframes().map(|subframe| subframe.tti).filter(|&tti| site.has_block(tti)).collect();
+    let sent: Vec<Tti> =
+        ear.subframes().map(|subframe| subframe.tti).filter(|&tti| site.has_block(tti)).collect();
     assert!(!sent.is_empty());
     assert_eq!(ear.decoded, sent, "{site:?}");
 }
@@ -54,7 +55,8 @@ fn any_cell_is_read_from_its_first_subframe(cases: usize) {
         let site = sites.find(|site| (0..10).any(|ms| site.has_block(site.first + ms))).unwrap();
         let sizes = [[128, 256], [256, 384], [384, 512], [768, 1024], [1280, 1536], [1280, 2048]];
         let fft_size = sizes[case % 6][random.random_range(0..2)];
-        let mut recording = Recording::new(std::slice::from_ref(&site), fft_size, random.random_range(1..=2), 25.0, 40);
+        let mut recording =
+            Recording::new(std::slice::from_ref(&site), fft_size, random.random_range(1..=2), 25.0, 40);
         recording.add_uplink(&site, 100.0);
         recording.cut(0..random.random_range(0..recording.samples(1.0)));
         let scale = 10_f32.powi(random.random_range(-4..4));
@@ -90,13 +92,13 @@ fn a_fading_cell_is_found_below_the_noise() {
 #[test]
 #[ignore = "takes a minute"]
 fn many_more_cells_are_read() {
-    any_cell_is_read_from_its_first_subframe(240);
+    any_cell_is_read_from_its_first_subframe(600);
 }
 
 #[test]
 #[ignore = "takes a minute"]
 fn many_more_faint_cells_are_found() {
-    a_faint_fading_cell_is_found(120);
+    a_faint_fading_cell_is_found(300);
 }
 
 #[test]
@@ -139,11 +141,17 @@ fn an_unnoticed_slip_is_mended_within_200_ms() {
     let site = site(13, Bandwidth::Mhz3);
     let whole = Recording::new(std::slice::from_ref(&site), 384, 1, 20.0, 400);
     // Part of a symbol, a sixth of one, a frame: the last two leave the reference signals as they were.
-    for (slip, cause) in [(10_000, Loss::NoSignal), (64, Loss::Mismatch), (whole.samples(10.0), Loss::Mismatch)] {
+    for (slip, cause) in
+        [(10_000, Loss::NoSignal), (64, Loss::Mismatch), (whole.samples(10.0), Loss::Mismatch)]
+    {
         let mut recording = whole.clone();
         recording.cut(whole.samples(100.0)..whole.samples(100.0) + slip);
         let ear = Ear::hear_all(&recording, site.cell);
-        assert!(matches!(ear.news()[..], [Output::Found(_), Output::Lost(lost), Output::Found(_)] if lost == cause), "{slip}: {:?}", ear.news());
+        assert!(
+            matches!(ear.news()[..], [Output::Found(_), Output::Lost(lost), Output::Found(_)] if lost == cause),
+            "{slip}: {:?}",
+            ear.news()
+        );
         for ms in (300..390).filter(|&ms| site.has_block(site.first + ms)) {
             assert!(ear.decoded.contains(&(site.first + ms)), "{slip}: {ms} ms, {:?}", ear.news());
         }
@@ -155,7 +163,7 @@ fn the_strongest_of_several_cells_is_followed_and_all_are_listed() {
     let mut sites = [site(30, Bandwidth::Mhz3), site(301, Bandwidth::Mhz3), site(63, Bandwidth::Mhz1_4)];
     (sites[0].link.gain_db, sites[2].link.gain_db, sites[2].link.delay_s) = (-4.0, -5.0, 0.4e-3);
     sites.iter_mut().for_each(|site| site.link.carrier_error_hz = 71e3);
-    let recording = Recording::new(&sites, 256, 1, 20.0, 350);
+    let recording = Recording::new(&sites, 256, 1, 20.0, 400);
     let all = 0..recording.antennas[0].len();
 
     let mut scanner = Scanner::new(recording.config()).unwrap();
@@ -170,16 +178,23 @@ fn the_strongest_of_several_cells_is_followed_and_all_are_listed() {
     assert_eq!(serving.cell.pci.get(), 301);
     for site in [&sites[0], &sites[2]] {
         let measured = ear.news().into_iter().find_map(|output| match output {
-            Output::Neighbour(neighbour) if neighbour.pci == site.cell.pci => Some(neighbour.quality.rsrp_dbfs),
+            Output::Neighbour(neighbour) if neighbour.pci == site.cell.pci => {
+                Some(neighbour.quality.rsrp_dbfs)
+            }
             _ => None,
         });
-        let difference = f64::from(measured.unwrap_or_else(|| panic!("{site:?} {:?}", ear.news())) - serving.quality.rsrp_dbfs);
-        assert!((difference - site.link.gain_db).abs() < 2.0, "{site:?}: {difference} dB");
+        let difference = f64::from(
+            measured.unwrap_or_else(|| panic!("{site:?} {:?}", ear.news())) - serving.quality.rsrp_dbfs,
+        );
+        // The relative accuracy of TS 36.133 9.1.2.2 at this interference.
+        assert!((difference - site.link.gain_db).abs() < 3.0, "{site:?}: {difference} dB");
     }
 
     ear.front_end.camp(sites[0].cell.pci);
     ear.hear(&recording, recording.samples(300.0)..all.end, 3000);
-    assert!(ear.news().iter().any(|output| matches!(output, Output::Found(found) if found.cell.pci.get() == 30)));
+    assert!(
+        ear.news().iter().any(|output| matches!(output, Output::Found(found) if found.cell.pci.get() == 30))
+    );
 }
 
 #[test]

@@ -1,8 +1,8 @@
 //! Recordings of simulated cells, and what a front end and a decoder make of them.
 
 use btrunc_phy::downlink::{
-    Aggregation, Allocation, Assignment, Dci, Decoder, Pdcch, Received, Role, Schedule, SearchSpace, Transmitter,
-    Watch, cce_count, cfi_range, pdsch_elements,
+    Aggregation, Allocation, Assignment, Dci, Decoder, Pdcch, Received, Role, Schedule, SearchSpace,
+    Transmitter, Watch, cce_count, cfi_range, pdsch_elements,
 };
 use btrunc_phy::ofdm::Grid;
 use btrunc_phy::sim::{Channel, Link, Noise};
@@ -49,7 +49,8 @@ impl Site {
         };
         schedule.reset(tti, cfi);
         let cces = cce_count(cell, subframe, cfi);
-        let candidate = SearchSpace::Specific(RNTI).candidates(Aggregation::Two, subframe, cces).next().unwrap();
+        let candidate =
+            SearchSpace::Specific(RNTI).candidates(Aggregation::Two, subframe, cces).next().unwrap();
         schedule.pdcch.push(Pdcch { rnti: RNTI, dci, candidate });
         random.fill_bytes(schedule.add_pdsch(RNTI, dci.grant(cell, subframe).unwrap(), 0.0));
     }
@@ -68,7 +69,8 @@ impl Recording {
         channel.set_snr_db(Some(snr_db));
         let (mut schedule, mut random) = (Schedule::default(), ChaCha8Rng::seed_from_u64(1));
         for site in sites {
-            let (link, mut transmitter) = (channel.add_link(&site.link), Transmitter::new(site.cell, fft_size));
+            let (link, mut transmitter) =
+                (channel.add_link(&site.link), Transmitter::new(site.cell, fft_size));
             for count in 0..ms {
                 site.schedule(site.first + count, &mut schedule, &mut random);
                 channel.send(link, transmitter.transmit(&schedule).unwrap());
@@ -150,7 +152,9 @@ impl Ear {
     }
 
     pub(super) fn subframes(&self) -> impl DoubleEndedIterator<Item = &btrunc_phy::sync::Subframe> {
-        self.outputs.iter().filter_map(|output| if let Output::Subframe(subframe) = output { Some(subframe) } else { None })
+        self.outputs
+            .iter()
+            .filter_map(|output| if let Output::Subframe(subframe) = output { Some(subframe) } else { None })
     }
 
     fn drain(&mut self) {

@@ -5,12 +5,12 @@ use std::time::{Duration, Instant};
 
 use btrunc_hw::{Monitor, Read, Result, Source, StreamInfo};
 use btrunc_phy::C32;
-use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
+
+use super::ring::{Receiver, Sender, ring};
 
 const BLOCK_S: f64 = 1e-3;
 /// Blocks that are read ahead, to ride out a slow disk or a busy host.
 const BLOCKS: usize = 64;
-const IDLE: Duration = Duration::from_millis(100);
 
 struct Block {
     read: Result<Read>,
@@ -36,7 +36,7 @@ impl Paced {
     pub fn new(mut source: Box<dyn Source>) -> std::io::Result<Self> {
         let (mut info, monitor) = (source.info().clone(), source.monitor().clone());
         info.live = true;
-        let ((emptied, empty), (fill, filled)) = (bounded::<Block>(BLOCKS), bounded(BLOCKS));
+        let ((emptied, mut empty), (mut fill, filled)) = (ring::<Block>(BLOCKS), ring(BLOCKS));
         let channels = vec![vec![C32::ZERO; (info.rate * BLOCK_S).ceil() as usize]; info.channels];
         let mut refill = move |mut block: Block| {
             let mut buffers: Vec<&mut [C32]> = block.channels.iter_mut().map(Vec::as_mut_slice).collect();
@@ -45,7 +45,9 @@ impl Paced {
             fill.send(block).is_ok() && more
         };
         if (0..BLOCKS).all(|_| refill(Block { read: Ok(Read::Idle), channels: channels.clone(), used: 0 })) {
-            std::thread::Builder::new().name("read_ahead".to_owned()).spawn(move || empty.iter().all(refill))?;
+            std::thread::Builder::new()
+                .name("read_ahead".to_owned())
+                .spawn(move || std::iter::from_fn(|| empty.recv().ok()).all(refill))?;
         }
         Ok(Self { info, monitor, filled, emptied, block: None, epoch: None })
     }
@@ -57,10 +59,8 @@ impl Source for Paced {
     }
 
     fn read(&mut self, channels: &mut [&mut [C32]]) -> Result<Read> {
-        let mut block = match self.block.take().map_or_else(|| self.filled.recv_timeout(IDLE), Ok) {
-            Ok(block) => block,
-            Err(RecvTimeoutError::Timeout) => return Ok(Read::Idle),
-            Err(RecvTimeoutError::Disconnected) => return Ok(Read::End),
+        let Some(mut block) = self.block.take().or_else(|| self.filled.recv().ok()) else {
+            return Ok(Read::End);
         };
         let Ok(Read::Samples { first, count: length }) = block.read else {
             let read = block.read.clone();
