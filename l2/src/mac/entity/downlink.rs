@@ -188,7 +188,7 @@ impl Entity {
                     }
                 }
                 Element::Control(DownlinkControl::TimingAdvance(command))
-                    if self.procedures.aligned_until.is_some() =>
+                    if self.procedures.aligned_until.is_some() || self.procedures.access.is_none() =>
                 {
                     let change = ADVANCE_STEP as i32 * (i32::from(command) - NO_ADJUSTMENT);
                     self.procedures.adjustments.push_back((self.count + COMMAND_DELAY, change));

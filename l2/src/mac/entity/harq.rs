@@ -70,7 +70,7 @@ impl Process {
         let mut give_up =
             |old: Option<Buffered>| old.filter(|old| old.refused).inspect(|old| lost(&old.data));
         let spent = |old: &mut Buffered| {
-            let stale = count - old.first > Tti::PERIOD.into();
+            let stale = count.saturating_sub(old.first) > Tti::PERIOD.into();
             stale || old.pusch.again(config, tti, None).is_none_or(|next| next.round >= limit(old))
         };
         give_up(self.buffered.take_if(spent));

@@ -178,6 +178,10 @@ impl Connection {
         for drb in self.drbs.extract_if(.., |drb| goes(drb)) {
             self.mac.channels().remove(drb.lcid);
             camp.events.push(Event::DrbRelease { drb: drb.identity });
+            // An individual call is over when its bearer goes, though the connection may stay.
+            if drb.identity >= FIRST_TRUNKING_DRB {
+                camp.calls.end_individual();
+            }
         }
     }
 }

@@ -30,7 +30,7 @@ impl Connection {
         // After a handover the physical layer may still be seeking the target.
         let moves =
             |&pci: &_| failure == LinkFailure::Handover || camp.cell().is_some_and(|cell| cell.pci != pci);
-        let stronger = camp.reselection.strongest(now).filter(moves);
+        let stronger = camp.reselection.strongest(now).or(camp.cell().map(|cell| cell.pci)).filter(moves);
         stronger.into_iter().for_each(|pci| camp.events.push(Event::CampOn(pci)));
         let patience = if stronger.is_some() { now + CAMPING_MS } else { now };
         self.state = State::Searching { failure, until: now + self.timers.t311, patience };

@@ -258,7 +258,7 @@ fn reading_4_the_sps_g_rnti_is_sought_in_the_space_of_the_g_rnti() {
     bench.page([m::GroupPagingRecord { sps_g_rnti: Some(SPS_RNTI.0), ..record(&[0]) }]);
     bench.run(1);
     let role = bench.watch.targets.iter().find(|target| target.rnti == SPS_RNTI).unwrap().role;
-    assert_eq!(role, btrunc_phy::downlink::Role::GroupSps { g_rnti: G_RNTI, own_space: true });
+    assert_eq!(role, Role::GroupSps { g_rnti: G_RNTI, own_space: true });
 }
 
 proptest! {

@@ -14,11 +14,6 @@ impl Bench {
             Some((elapsed, pci.get()))
         })
     }
-
-    fn enter(&mut self, pci: u16) {
-        (self.cell.pci, self.tti) = (Pci::new(pci).unwrap(), self.tti + 4321);
-        self.synchronise();
-    }
 }
 
 /// Hysteresis of 3 dB for 2 s, searching below -100 dBm; cell 3 is held back by 10 dB and cell 4 black-listed.

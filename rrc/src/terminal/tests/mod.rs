@@ -2,11 +2,15 @@
 
 mod calls;
 mod connection;
+mod handover;
 mod mobility;
 mod replay;
 mod system_information;
+mod talk;
 
-use btrunc_phy::downlink::{Aggregation, Allocation, Assignment, Candidate, Dci, Grant, Outcome, Pdcch};
+use btrunc_phy::downlink::{
+    Aggregation, Allocation, Assignment, Candidate, Dci, Grant, Outcome, Pdcch, Role,
+};
 use btrunc_phy::modulation::Modulation;
 use btrunc_phy::{Bandwidth, Ports, TddConfig};
 
@@ -123,6 +127,12 @@ impl Bench {
         self.terminal.handle_cell(found);
     }
 
+    /// Becomes another cell, with its own frame number.
+    fn enter(&mut self, pci: u16) {
+        (self.cell.pci, self.tti) = (Pci::new(pci).unwrap(), self.tti + 4321);
+        self.synchronise();
+    }
+
     fn sib2(&mut self) -> &mut m::Sib2 {
         let Sib::Sib2(sib2) = &mut self.messages[0][0] else { panic!("SIB2 comes first") };
         sib2
@@ -198,6 +208,7 @@ impl Bench {
             Event::CampOn(pci) => Some(format!("camp {pci}")),
             Event::Paged { priority } => Some(format!("paged {priority:?}")),
             Event::Connected { c_rnti } => Some(format!("connected {c_rnti}")),
+            Event::Handover { pci, .. } => Some(format!("handover {pci}")),
             Event::LinkFailure(failure) => Some(format!("failure: {failure}")),
             Event::Disconnected(cause) => Some(format!("idle: {cause}")),
             _ => None,

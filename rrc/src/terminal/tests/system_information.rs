@@ -30,6 +30,19 @@ fn between_its_occasions_an_idle_terminal_decodes_nothing() {
 }
 
 #[test]
+fn soft_combining_is_confined_to_one_si_window() {
+    let mut bench = Bench::camped(Config { drx: false, ..Config::default() }, false);
+    let windows = [(0, 3), (0, 5), (0, 9), (1, 0), (2, 0), (8, 1)].map(|(frame, subframe)| {
+        bench.send_at((Tti::new(976 + frame, subframe).count(), Tti::PERIOD), &[]);
+        let Role::SystemInformation { window } = bench.watch.targets[0].role else {
+            panic!("{:?}", bench.watch)
+        };
+        window.map(Tti::sfn)
+    });
+    assert_eq!(windows, [Some(976), None, Some(976), Some(977), None, Some(984)]);
+}
+
+#[test]
 fn without_drx_a_page_is_heard_at_any_time() {
     let mut bench = Bench::camped(Config { drx: false, ..Config::new(Groups::All) }, true);
     bench.send_at((3, 40), &[pcch(pcch_group_page())]);

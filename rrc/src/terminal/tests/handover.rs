@@ -1,0 +1,145 @@
+//! Handover, and what a terminal of limited capability reports wherever it goes.
+
+use btrunc_l2::security::Algorithm;
+
+use super::talk::{IMSI, Talk, handover, reconfiguration};
+use super::*;
+
+fn aes() -> Algorithm {
+    Algorithm::from_identifier(2).unwrap()
+}
+
+fn of_type_2() -> Talk {
+    Talk::with(Subscriber { capability: Capability::Type2, ..Subscriber::new(IMSI) }, |_| {})
+}
+
+/// Connected, secured, and in a call on LCID 12.
+fn in_call(mut talk: Talk) -> Talk {
+    talk.bench.page([record(&[1])]);
+    talk.connect(EstablishmentCause::MoData);
+    talk.secure(1, aes());
+    talk.bench.story();
+    talk
+}
+
+impl Talk {
+    /// Commands a handover in which the call goes on under G-RNTI 0x99.
+    fn command(&mut self, trunking_reconfig: Option<m::TrunkingReconfig>) {
+        let mut command = handover();
+        let trunking = m::ReconfigurationTrunking {
+            trunking_group_id: Some(TGID),
+            g_rnti: Some(0x99),
+            trunking_reconfig,
+            ..Default::default()
+        };
+        command.set_trunking(&trunking).unwrap();
+        self.send(reconfiguration(command));
+    }
+
+    fn become_target(&mut self) {
+        let keys = Kenb::new([1; 32]).star(Pci::new(2).unwrap(), 0).keys(Algorithm::Null, aes());
+        self.srb1.reestablish(keys.rrc_cipher, Some(keys.rrc_integrity));
+        self.bench.enter(2);
+    }
+}
+
+#[test]
+fn the_call_is_heard_in_the_source_until_the_target_is_found_and_there_at_once() {
+    let indexed = m::TrunkingReconfigGroupInfo {
+        sps_g_rnti: None,
+        group_resource_index_list: record(&[3]).group_resource_index_list,
+    };
+    let added = m::TdrbToAdd { tdrb_config: m::TdrbConfig::GroupResourceIndex(2), ..Default::default() };
+    let radio =
+        m::TRadioResourceConfigDedicated { tdrb_to_add_list: Some(vec![added]), ..Default::default() };
+    let explicit =
+        m::GroupCallConfigInfo { tradio_resource_config_dedicated: Some(radio), ..Default::default() };
+    let forms = [
+        (None, 12),
+        (Some(m::TrunkingReconfig::TrunkingGroupInfo(indexed)), 13),
+        (Some(m::TrunkingReconfig::GroupCallConfigInfo(explicit)), 14),
+    ];
+    for (form, lcid) in forms {
+        let mut talk = in_call(Talk::new(|_| {}));
+        talk.command(form);
+        talk.bench.step(&[Sent::new(G_RNTI, traffic(12, 500, 1))]);
+        talk.become_target();
+        talk.bench.step(&[Sent::new(Rnti(0x99), traffic(lcid, 100, 2))]);
+        talk.run(40);
+        assert_eq!(
+            talk.bench.story(),
+            ["camp 2", "sdu 12 01", "resume 7 0x0099", &format!("sdu {lcid} 02"), "handover 2"]
+        );
+        assert!(matches!(
+            talk.answers.last(),
+            Some(m::UlDcchMessage::RrcConnectionReconfigurationComplete(_))
+        ));
+    }
+}
+
+#[test]
+fn when_t304_runs_out_the_terminal_signs_its_request_with_the_keys_of_the_source() {
+    let mut talk = in_call(Talk::new(|_| {}));
+    talk.command(None);
+    talk.run(150);
+    assert_eq!(talk.bench.story(), ["camp 2", "failure: the handover failed", "camp 1"]);
+    talk.bench.synchronise();
+    talk.run(120);
+    let m::UlCcchMessage::RrcConnectionReestablishmentRequest(request) = &talk.requests[1] else {
+        panic!("{:?}", talk.requests)
+    };
+    // VarShortMAC-Input: cell identity 0 in 28 bits, PCI 1 in 9, and C-RNTI 0x46 in 16.
+    let signed = [0, 0, 0, 0, 0x08, 0x02, 0x30];
+    let input = btrunc_l2::security::Input {
+        count: !0,
+        bearer: 31,
+        direction: btrunc_l2::security::Direction::Downlink,
+    };
+    let mac = Kenb::new([1; 32]).keys(Algorithm::Null, aes()).rrc_integrity.mac(input, &signed);
+    assert_eq!(request.ue_identity.short_mac_i.to_be_bytes(), mac[2..]);
+    assert_eq!(request.reestablishment_cause, m::ReestablishmentCause::HandoverFailure);
+}
+
+#[test]
+fn a_type_2_terminal_reports_its_g_rnti_in_all_five_scenarios() {
+    let renamed = |g_rnti| m::GroupPagingRecord { g_rnti, ..record(&[1]) };
+    // 1: paged while connected. 5: the G-RNTI changes.
+    let mut talk = of_type_2();
+    talk.connect(EstablishmentCause::MoData);
+    for g_rnti in [0x11, 0x11, 0x55] {
+        talk.bench.page([renamed(g_rnti)]);
+        talk.run(30);
+    }
+    assert_eq!(talk.g_rntis, [(0x11, false), (0x55, false)]);
+
+    // 2: it connects during a call. 3: it is handed over.
+    let mut talk = in_call(of_type_2());
+    talk.command(None);
+    talk.become_target();
+    talk.run(40);
+    assert_eq!(talk.g_rntis, [(G_RNTI.0, true), (0x99, false)]);
+
+    // 4: it has reselected during a call.
+    let mut talk = of_type_2();
+    talk.bench.page([record(&[1])]);
+    talk.bench.enter(2);
+    talk.run(160);
+    talk.bench.page([renamed(0x44)]);
+    talk.connect(EstablishmentCause::MoSignalling);
+    assert_eq!(talk.g_rntis, [(0x44, true)]);
+
+    assert_eq!(in_call(Talk::new(|_| {})).g_rntis, [], "type 1 reports nothing");
+}
+
+#[test]
+fn a_type_2_terminal_searches_the_groups_space_only_while_idle() {
+    let role = |talk: &mut Talk| {
+        talk.run(1);
+        talk.bench.watch.targets.iter().find(|target| target.rnti == G_RNTI).unwrap().role
+    };
+    let mut talk = in_call(of_type_2());
+    assert_eq!(role(&mut talk), Role::Group { own_space: false });
+    talk.bench.terminal.disconnect();
+    assert_eq!(role(&mut talk), Role::Group { own_space: true });
+    assert_eq!(role(&mut in_call(Talk::new(|_| {}))), Role::Group { own_space: true });
+}
