@@ -100,6 +100,10 @@ impl Case {
         }
     }
 
+    const fn swept_from(self, lowest_db: f64) -> Self {
+        Self { sweep_db: (lowest_db, 1.0), ..self }
+    }
+
     const fn on(self, bandwidth: Bandwidth, ports: Ports) -> Self {
         Self { bandwidth, ports, ..self }
     }
@@ -122,21 +126,21 @@ const FULL: Traffic = Traffic::Group { start: 0, blocks: 100, mcs: 28, cfi: 1 };
 pub(super) static CASES: [Case; 14] = [
     Case::standard("8.2.2.1.1-1", "R.2", "EVA5", R2, -1.2),
     Case::standard("8.2.2.1.1-3", "R.2", "ETU300", R2, -0.2),
-    Case::standard("8.2.2.1.1-5", "R.4", "EVA5", R4, 0.0).on(Bandwidth::Mhz1_4, Ports::One),
+    Case::standard("8.2.2.1.1-5", "R.4", "EVA5", R4, 0.0).swept_from(-4.5).on(Bandwidth::Mhz1_4, Ports::One),
     Case::standard("8.2.2.1.1-6", "R.3", "EVA5", R3, 6.7),
-    Case::standard("8.2.2.1.1-12", "R.7", "ETU70", R7, 19.1),
-    Case::standard("8.2.2.1.1-15", "R.9", "EVA5", R9, 17.7).on(Bandwidth::Mhz20, Ports::One),
+    Case::standard("8.2.2.1.1-12", "R.7", "ETU70", R7, 19.1).swept_from(13.5),
+    Case::standard("8.2.2.1.1-15", "R.9", "EVA5", R9, 17.7).swept_from(12.5).on(Bandwidth::Mhz20, Ports::One),
     Case {
         correlation: Correlation::Medium,
         ..Case::standard("8.2.2.2.1-1", "R.11", "EVA5", R11, 6.8).on(Bandwidth::Mhz10, Ports::Two)
     },
     Case::standard("8.4.2.1-1", "R.15", "ETU70", Traffic::Control(Aggregation::Eight), -1.6),
     Case::standard("8.4.2.2.1-1", "R.16", "EVA70", Traffic::Control(Aggregation::Four), 0.1).on(Bandwidth::Mhz10, Ports::Two),
-    Case::standard("8.6.2.1-1", "R.21", "ETU70", Traffic::Broadcast, -6.4).on(Bandwidth::Mhz1_4, Ports::One),
+    Case::standard("8.6.2.1-1", "R.21", "ETU70", Traffic::Broadcast, -6.4).swept_from(-9.5).on(Bandwidth::Mhz1_4, Ports::One),
     Case::standard("8.6.2.2.1-1", "R.22", "EPA5", Traffic::Broadcast, -4.8).on(Bandwidth::Mhz1_4, Ports::Two),
-    Case::group("voice-5mhz", "AWGN", VOICE, (3.0, 0.4)).on(Bandwidth::Mhz5, Ports::One),
-    Case::group("voice-5mhz-eva70", "EVA70", VOICE, (10.0, 1.5)).on(Bandwidth::Mhz5, Ports::One),
-    Case::group("full-20mhz", "AWGN", FULL, (16.0, 0.3)).on(Bandwidth::Mhz20, Ports::Two),
+    Case::group("voice-5mhz", "AWGN", VOICE, (2.6, 0.3)).on(Bandwidth::Mhz5, Ports::One),
+    Case::group("voice-5mhz-eva70", "EVA70", VOICE, (10.5, 1.5)).on(Bandwidth::Mhz5, Ports::One),
+    Case::group("full-20mhz", "AWGN", FULL, (18.4, 0.4)).on(Bandwidth::Mhz20, Ports::Two),
 ];
 
 /// The search for false calls, from where the control channel barely works to where it is clean.

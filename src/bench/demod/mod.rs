@@ -209,3 +209,36 @@ fn table(out: &mut impl Write, curves: &[Curve]) -> std::io::Result<()> {
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::traffic::Tally;
+    use super::*;
+
+    fn line(snr_db: f64, seed: u64, sent: u64, received: u64) -> String {
+        let tally = Tally { sent, received, subframes: sent, ..Tally::default() };
+        format!("{}\n", json!(Run { case: CASES[0].name.into(), snr_db, seed, tally }))
+    }
+
+    #[test]
+    fn outputs_of_several_machines_are_pooled_and_each_run_counts_once() {
+        let folder = tempfile::tempdir().unwrap();
+        let paths = ["a", "b"].map(|name| folder.path().join(name));
+        std::fs::write(&paths[0], line(-4.0, 1, 100, 50) + &line(-3.0, 1, 10, 0)).unwrap();
+        let first = Curve::new(&CASES[0], &merge(&paths[..1]).unwrap()).unwrap();
+        let lines = [line(-3.0, 1, 100, 80), line(-4.0, 2, 100, 70), result(&first).to_string()];
+        std::fs::write(&paths[1], lines.concat()).unwrap();
+
+        let curve = Curve::new(&CASES[0], &merge(&paths).unwrap()).unwrap();
+        assert_eq!(curve.points, [(-4.0, 0.4), (-3.0, 0.2)]);
+        assert!((result(&curve)["margin_db"].as_f64().unwrap() - 2.3).abs() < 1e-9);
+        assert_eq!(plot::svg(&[curve]).unwrap().matches("<circle").count(), 3);
+    }
+
+    #[test]
+    fn a_line_that_is_no_run_is_named() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, line(0.0, 1, 1, 1) + "\n{\"case\": 3}").unwrap();
+        assert!(read_runs(file.path()).unwrap_err().to_string().contains("line 3"));
+    }
+}

@@ -62,3 +62,53 @@ pub(super) fn run(case: &Case, snr_db: f64, seed: u64, ms: u64, mut samples: Opt
     ensure!(found, "the receiver never found the cell of {} with seed {seed}", case.name);
     Ok(exchange.tally)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::cases::{CASES, STRANGERS, Traffic};
+    use super::*;
+
+    fn loss(case: &Case, snr_db: f64) -> f64 {
+        let ms = if case.traffic == Traffic::Broadcast { 4000 } else { 400 };
+        let tally = run(case, snr_db, 1, ms, None).unwrap();
+        assert!(tally.sent >= 100 && tally.false_blocks == 0, "{}: {tally:?}", case.name);
+        1.0 - tally.received as f64 / tally.sent as f64
+    }
+
+    #[test]
+    fn every_test_of_the_standard_is_passed_with_a_decibel_to_spare() {
+        for (case, required_db) in CASES.iter().filter_map(|case| Some((case, case.required_db?))) {
+            let loss = loss(case, required_db - 1.0);
+            assert!(loss <= case.traffic.allowed_loss(), "{}: {loss}", case.name);
+        }
+    }
+
+    #[test]
+    fn too_little_signal_fails_each_kind_of_test() {
+        for channel in ["R.4", "R.15", "R.21"] {
+            let case = CASES.iter().find(|case| case.channel == channel).unwrap();
+            assert!(loss(case, case.required_db.unwrap() - 7.0) > case.traffic.allowed_loss(), "{channel}");
+        }
+    }
+
+    #[test]
+    fn a_voice_block_crosses_ten_percent_errors_between_2_7_and_3_5_db() {
+        let case = CASES.iter().find(|case| case.name == "voice-5mhz").unwrap();
+        assert!(loss(case, 2.7) > 0.1 && loss(case, 3.5) < 0.1);
+    }
+
+    #[test]
+    fn the_calls_of_others_are_not_taken_for_ours() {
+        let tally = run(&STRANGERS, 5.0, 1, 2000, None).unwrap();
+        assert_eq!(tally, Tally { subframes: 2000, ..Tally::default() });
+    }
+
+    #[test]
+    fn the_seed_alone_decides_a_run() {
+        let record = |seed| {
+            let mut samples = Vec::new();
+            (run(&CASES[2], -3.0, seed, 40, Some(&mut samples)).unwrap(), samples)
+        };
+        assert!(record(1) == record(1) && record(1).1 != record(2).1);
+    }
+}
