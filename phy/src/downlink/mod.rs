@@ -1,5 +1,40 @@
 //! The downlink's physical channels, both ways (TS 36.211 6, TS 36.212 5.3, TS 36.213 7 and 9,
 //! YD/T 2741 6 and 7).
+//!
+//! A [`Transmitter`] turns a [`Schedule`] into samples. A [`Decoder`] turns a resource grid and a
+//! [`Watch`] into what was [`Received`]. On the air the grids come from a
+//! [`FrontEnd`](crate::sync::FrontEnd); here the timing is known.
+//!
+//! ```
+//! use btrunc_phy::downlink::*;
+//! use btrunc_phy::ofdm::{Correction, Demodulator, Grid};
+//! use btrunc_phy::{Bandwidth, Cell, Pci, Ports, Rnti, TddConfig, Tti};
+//!
+//! let cell = Cell::new(Pci::default(), Bandwidth::Mhz5, Ports::One, TddConfig::new(2, 7));
+//! let (tti, rnti) = (Tti::new(0, 4), Rnti(0x4601));
+//!
+//! let mut schedule = Schedule::default();
+//! schedule.reset(tti, 2);
+//! let dci = Dci::Downlink(Assignment::new(Allocation::Localized { start: 0, count: 3 }, 9));
+//! let mut candidates = SearchSpace::Specific(rnti).candidates(Aggregation::Two, 4, cce_count(&cell, 4, 2));
+//! schedule.pdcch.push(Pdcch { rnti, dci, candidate: candidates.next().unwrap() });
+//! schedule.add_pdsch(rnti, dci.grant(&cell, 4).unwrap(), 0.0)[..5].copy_from_slice(b"hello");
+//! let mut transmitter = Transmitter::new(cell, 512);
+//! let samples = &transmitter.transmit(&schedule)?[0];
+//!
+//! let (mut demodulator, mut grid) = (Demodulator::new(512), Grid::new(1));
+//! grid.reset(cell.bandwidth, cell.cp);
+//! for symbol in 0..cell.cp.symbols() {
+//!     let end = cell.cp.symbol_start(symbol + 1, 512);
+//!     demodulator.demodulate(&samples[end - 512..end], Correction::default(), &mut grid, 0, symbol);
+//! }
+//! let (mut watch, mut received) = (Watch::default(), Received::default());
+//! watch.reset(Some(cell));
+//! watch.add(rnti, Role::Group { own_space: true }, 0.0);
+//! Decoder::new().decode(tti, &grid, &watch, &mut received);
+//! assert!(received.blocks().next().unwrap().data().unwrap().starts_with(b"hello"));
+//! # Ok::<(), ScheduleError>(())
+//! ```
 
 mod allocation;
 mod blind_search;

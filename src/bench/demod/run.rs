@@ -44,7 +44,8 @@ pub(super) fn run(case: &Case, snr_db: f64, seed: u64, ms: u64, mut samples: Opt
         channel.send(link, transmitter.transmit(exchange.schedule(Tti::from_count(count), counted.contains(&count)))?);
         let heard = channel.receive();
         if let Some(file) = &mut samples {
-            file.write_all(bytemuck::cast_slice(&heard[0]))?;
+            let mut parts = heard[0].iter().flat_map(|sample| [sample.re, sample.im]);
+            parts.try_for_each(|part| file.write_all(&part.to_le_bytes()))?;
         }
         front_end.push(&[&heard[0][..], &heard[case.antennas - 1][..]][..case.antennas]);
         while let Some(output) = front_end.poll(&mut grid) {
