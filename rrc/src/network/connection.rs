@@ -7,7 +7,7 @@ use std::ops::RangeInclusive;
 use btrunc_l2::bearer::{Bearer, BearerConfig};
 use btrunc_l2::mac::Lcid;
 use btrunc_l2::scheduler::{Channel, Service, Terminal};
-use btrunc_l2::security::{Algorithm, AsKeys, Direction, Integrity, Kenb};
+use btrunc_l2::security::{Algorithm, AsKeys, Direction, Kenb};
 use btrunc_phy::{Pci, Rnti};
 
 use super::event::Events;
@@ -34,7 +34,7 @@ const TRANSACTIONS: u8 = 4;
 pub(super) struct Origin {
     pub(super) pci: Pci,
     pub(super) c_rnti: Rnti,
-    pub(super) integrity: Integrity,
+    pub(super) security: Security,
 }
 
 #[derive(Clone, Debug)]

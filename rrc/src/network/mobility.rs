@@ -3,22 +3,19 @@
 
 use btrunc_l2::mac::Lcid;
 use btrunc_l2::scheduler::Terminal;
-use btrunc_l2::security::{Direction, Input, Integrity};
-use btrunc_phy::{Rnti, Tti};
+use btrunc_phy::{Pci, Rnti, Tti};
 
 use super::connection::{Changes, Connection, Origin, Peer, Purpose, Security, State, signalling_channel};
 use super::{DisconnectCause, Error, Network, dedicated};
 use crate::Tgid;
+use crate::common::short_mac_i;
 use crate::messages::{
     self, AntennaInfoCommon, AntennaPortsCount, CarrierBandwidth, CarrierBandwidthEutra, CarrierFreqEutra,
     DlCcchMessage, HandoverType, IntraLteSecurity, MobilityControlInfo, PrachConfig, RachConfigDedicated,
     RadioResourceConfigCommon, ReconfigurationTrunking, ReestabUeIdentity, RrcConnectionReconfiguration,
     RrcConnectionReestablishment, SecurityConfigHo, T304, TrunkingReconfig, TrunkingReconfigGroupInfo,
-    VarShortMacInput,
 };
 
-/// COUNT, BEARER and DIRECTION of a shortMAC-I are all ones.
-const SHORT_MAC_INPUT: Input = Input { count: u32::MAX, bearer: 0x1F, direction: Direction::Downlink };
 /// Each key comes from the one before, with no fresh NH from a core network.
 const CHAINING_COUNT: u8 = 0;
 
@@ -34,7 +31,12 @@ impl Network {
         let named: Vec<Tgid> =
             self.calls.iter().filter(|call| named.contains(&call.g_rnti())).map(|call| call.tgid()).collect();
         let mut peer = self.settled_peer(c_rnti)?;
-        let origin = Origin { pci: peer.config.cell.pci, c_rnti, integrity: peer.keys()?.rrc_integrity };
+        let security = peer.connection.security.clone().filter(|security| security.confirmed);
+        let origin = Origin {
+            pci: peer.config.cell.pci,
+            c_rnti,
+            security: security.ok_or(Error::NotSecured(c_rnti))?,
+        };
         let floors: Vec<Tgid> = peer.connection.drbs.values().filter_map(|drb| drb.purpose.floor()).collect();
         peer.connection.group = peer.connection.group.or(floors.first().or(named.first()).copied());
 
@@ -65,9 +67,7 @@ impl Network {
         named: &[Tgid],
     ) -> Result<(Rnti, RrcConnectionReconfiguration), Error> {
         let config = &self.setup.config;
-        let confirmed = source.security.as_ref().filter(|security| security.confirmed);
-        let kenb =
-            confirmed.ok_or(Error::NotSecured(origin.c_rnti))?.kenb.star(config.cell.pci, config.earfcn);
+        let kenb = origin.security.kenb.star(config.cell.pci, config.earfcn);
         let security = Security { confirmed: true, ..Security::new(kenb, config) };
         let keying = IntraLteSecurity {
             security_algorithm_config: Some(security.algorithms()),
@@ -189,23 +189,26 @@ impl Network {
         c_rnti: Rnti,
         claim: &ReestabUeIdentity,
     ) -> Result<(), Error> {
-        let claimed =
-            self.connections.iter().find(|&(&known, connection)| self.verifies(claim, known, connection));
-        let found = claimed.map(|(&previous, _)| previous).and_then(|previous| {
-            Some((previous, self.connections.remove(&previous)?, self.scheduler.remove_terminal(previous)?))
+        let proven = self
+            .connections
+            .iter()
+            .find_map(|(&known, connection)| Some((known, self.proven(claim, known, connection)?.clone())));
+        let found = proven.and_then(|(previous, security)| {
+            Some((
+                previous,
+                security,
+                self.connections.remove(&previous)?,
+                self.scheduler.remove_terminal(previous)?,
+            ))
         });
-        let Some((previous, mut connection, mut old)) =
+        let Some((previous, security, mut connection, mut old)) =
             found.filter(|_| self.scheduler.admit(c_rnti).is_some())
         else {
             return self
                 .reject(c_rnti, &DlCcchMessage::RrcConnectionReestablishmentReject(Default::default()));
         };
-        // The key of a handover that failed is already the one for this cell.
-        if let Some(security) =
-            connection.security.as_mut().filter(|_| !matches!(connection.state, State::Arriving(_)))
-        {
-            security.kenb = security.kenb.star(self.setup.config.cell.pci, self.setup.config.earfcn);
-        }
+        let kenb = security.kenb.star(self.setup.config.cell.pci, self.setup.config.earfcn);
+        connection.security = Some(Security { kenb, ..security });
         let known_as = if let State::Reestablishing(first) = connection.state { first } else { previous };
         connection.enter(self.now, State::Reestablishing(known_as));
         self.connections.insert(c_rnti, connection);
@@ -227,29 +230,23 @@ impl Network {
         Ok(())
     }
 
-    /// Whether `claim` names the connection `known` here, or in the cell that it was leaving, under its key.
-    fn verifies(&self, claim: &ReestabUeIdentity, known: Rnti, connection: &Connection) -> bool {
+    /// The keys that `claim` was made under, if it names the connection `known` here, or in the cell that it
+    /// was leaving.
+    fn proven<'a>(
+        &self,
+        claim: &ReestabUeIdentity,
+        known: Rnti,
+        connection: &'a Connection,
+    ) -> Option<&'a Security> {
         let config = &self.setup.config;
-        let names =
-            |pci: btrunc_phy::Pci, c_rnti: Rnti| (claim.phys_cell_id, claim.c_rnti) == (pci.get(), c_rnti.0);
-        let signed = |integrity: &Integrity| {
-            let input = VarShortMacInput {
-                cell_identity: config.cell_id,
-                phys_cell_id: claim.phys_cell_id,
-                c_rnti: claim.c_rnti,
-            };
-            input.encode().is_ok_and(|input| {
-                integrity.mac(SHORT_MAC_INPUT, &input)[2..] == claim.short_mac_i.to_be_bytes()
-            })
+        let (pci, c_rnti) = (Pci::new(claim.phys_cell_id)?, Rnti(claim.c_rnti));
+        let security = match &connection.state {
+            State::Arriving(origin) if (origin.pci, origin.c_rnti) == (pci, c_rnti) => &origin.security,
+            State::Leaving(cause) if *cause != DisconnectCause::HandedOver => return None,
+            _ => connection.security.as_ref().filter(|_| (config.cell.pci, known) == (pci, c_rnti))?,
         };
-        match (&connection.state, &connection.security) {
-            (State::Arriving(origin), _) => names(origin.pci, origin.c_rnti) && signed(&origin.integrity),
-            (
-                State::Up | State::Reestablishing(_) | State::Leaving(DisconnectCause::HandedOver),
-                Some(security),
-            ) => names(config.cell.pci, known) && signed(&security.keys().rrc_integrity),
-            _ => false,
-        }
+        (short_mac_i(&security.keys().rrc_integrity, config.cell_id, pci, c_rnti) == claim.short_mac_i)
+            .then_some(security)
     }
 }
 

@@ -3,7 +3,7 @@
 use btrunc_l2::bearer::Fault;
 use btrunc_l2::mac::Lcid;
 use btrunc_l2::scheduler::Indication;
-use btrunc_phy::uplink::{Expected, Received};
+use btrunc_phy::uplink::{self, Expected, Received};
 use btrunc_phy::{Pci, Rnti, Tti};
 
 use super::connection::{Connection, Peer, Purpose, State, signalling_channel};
@@ -20,13 +20,18 @@ const PROCEDURE_MS: u64 = 1000;
 /// How long a terminal may take to notice a failure and re-establish: T304 or T310, then T311 and T301.
 const RECOVERY_MS: u64 = 5000;
 /// A terminal acts on a release within 60 ms, once RLC has got it through.
-const RELEASE_MS: u64 = 80;
+const RELEASE_MS: u64 = 100;
 /// `waitTime` of a rejection.
 const WAIT_S: u8 = 2;
 /// The RSRP that a reported 0 stands for (TS 36.133 9.1.4).
 const RSRP_FLOOR_DBM: i16 = -141;
 
 impl Network {
+    /// The uplink as SIB2 now describes it. It may change with [`Event::SystemInformationChanged`].
+    pub fn uplink(&self) -> &uplink::Config {
+        &self.setup.sibs.uplink
+    }
+
     /// Says what to look for in uplink subframe `tti`, once subframe `tti - 4` has been scheduled.
     pub fn expect_uplink(&self, tti: Tti, expected: &mut Expected) {
         self.scheduler.expect_uplink(self.count_of(tti), expected);

@@ -140,12 +140,7 @@ impl Network {
 
     /// The calls that a connected terminal of limited capability listens to (YD/T 2741 9.7.3).
     pub(super) fn limited_calls(&self) -> Vec<Rnti> {
-        let staying =
-            self.connections.iter().filter(|(_, connection)| !matches!(connection.state, State::Leaving(_)));
-        staying
-            .filter_map(|(&c_rnti, _)| self.scheduler.terminal(c_rnti))
-            .flat_map(|mac| mac.groups())
-            .copied()
-            .collect()
+        let terminals = self.connections.keys().filter_map(|&c_rnti| self.scheduler.terminal(c_rnti));
+        terminals.flat_map(|terminal| terminal.groups()).copied().collect()
     }
 }

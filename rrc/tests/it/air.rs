@@ -11,7 +11,7 @@ use btrunc_rrc::{STmsi, Tgid};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::handset::Handset;
+use crate::handset::{DEFAULT_RSRP_DBM, Handset};
 use crate::invariants;
 
 /// Long enough for a terminal to read the system information.
@@ -274,8 +274,11 @@ impl Air {
             let handset = &mut self.handsets[index];
             handset.receive(&self.sites[handset.site].schedule, &mut self.received, &mut self.rng);
             if now.is_multiple_of(MEASUREMENT_PERIOD_MS) {
-                for (site, &rsrp_dbm) in self.sites.iter().zip(&handset.rsrp_dbm) {
-                    handset.terminal.handle_measurement(site.network.config().cell.pci, rsrp_dbm, -10.0);
+                for (place, site) in self.sites.iter().enumerate() {
+                    let own = (place == handset.site).then_some(DEFAULT_RSRP_DBM);
+                    if let Some(rsrp_dbm) = handset.rsrp_dbm.get(place).copied().or(own) {
+                        handset.terminal.handle_measurement(site.network.config().cell.pci, rsrp_dbm, -10.0);
+                    }
                 }
             }
             self.collect_events(index);

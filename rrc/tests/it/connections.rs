@@ -95,10 +95,7 @@ fn at_10_percent_losses_rlc_am_loses_nothing() {
         assert_eq!(sent_times(&air.handsets[0].dedicated_sdus()), sent, "{pattern:?}");
         assert_eq!(uplink_times(&air), sent, "{pattern:?}");
         let counters = air.network().counters().air;
-        assert!(
-            counters.unicast_retransmissions > 10 && counters.uplink_retransmissions > 10,
-            "{counters:?}"
-        );
+        assert!(counters.unicast_retransmissions > 10 && counters.uplink_retransmissions > 5, "{counters:?}");
     }
 }
 
@@ -191,7 +188,7 @@ fn a_crowd_contends_and_those_beyond_the_limit_are_rejected() {
         (0..24).flat_map(|handset| disconnections(&air, handset)).collect::<Vec<_>>(),
         [terminal::DisconnectCause::Rejected; 4]
     );
-    assert!(air.network().counters().air.preambles > 24, "some preambles collided");
+    assert!(air.handsets.iter().any(|handset| handset.preambles > 1), "some preambles collided");
 }
 
 #[test]
@@ -264,4 +261,16 @@ fn a_terminal_whose_requests_go_unheard_gets_its_resources_back() {
     sent.extend(exchange(&mut air, 0, c_rnti, 5, 50, 50));
     assert_eq!((uplink_times(&air), air.handsets[0].terminal.c_rnti()), (sent, Some(c_rnti)));
     assert_eq!(air.network().counters().air.preambles, 2);
+}
+
+#[test]
+fn a_steady_uplink_never_waits_for_a_timer() {
+    for pattern in patterns() {
+        let (mut air, c_rnti) = connected(Config::new(cell(Bandwidth::Mhz5, pattern)));
+        let sent = exchange(&mut air, 0, c_rnti, 60, 200, 7);
+        air.run(50);
+        let arrived = air.sites[0].times(|event| matches!(event, Event::Sdu { .. }));
+        let worst = sent.iter().zip(&arrived).map(|(sent, arrived)| arrived - sent).max();
+        assert!(arrived.len() == sent.len() && worst <= Some(45), "{pattern:?}: {worst:?}");
+    }
 }

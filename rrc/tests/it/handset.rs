@@ -12,6 +12,7 @@ use rand_chacha::ChaCha8Rng;
 
 use crate::air::stamp;
 
+pub(crate) const DEFAULT_RSRP_DBM: f32 = -80.0;
 /// The default of a cell.
 const REFERENCE_POWER_DBM: f32 = 15.0;
 /// Thermal noise in 180 kHz, with a noise figure of 5 dB.
@@ -45,7 +46,7 @@ pub(crate) struct Handset {
     pub(crate) events: Vec<(u64, terminal::Event)>,
     /// The cell that it is synchronised to.
     pub(crate) site: usize,
-    /// What it measures of each cell; nothing if empty.
+    /// What it measures of each cell; if this is empty, [`DEFAULT_RSRP_DBM`] of its own.
     pub(crate) rsrp_dbm: Vec<f32>,
     pub(crate) losses: Losses,
     /// The SNR that it measures.
@@ -58,6 +59,7 @@ pub(crate) struct Handset {
     pub(crate) arrival: Option<(f32, f32)>,
     /// What it is to send in the next subframes, each with the cell that it is meant for.
     pub(crate) bursts: VecDeque<(usize, Transmission)>,
+    pub(crate) preambles: u64,
     /// Subframes in which it had something to decode.
     pub(crate) subframes_awake: u64,
     /// Blocks that failed though the link lost nothing: semi-persistent ones that were not sent.
@@ -80,6 +82,7 @@ impl Handset {
             imbalance_db: 0.0,
             arrival: None,
             bursts: std::iter::repeat_with(Default::default).take(4).collect(),
+            preambles: 0,
             subframes_awake: 0,
             empty_blocks: 0,
             watch: Watch::default(),
@@ -95,8 +98,8 @@ impl Handset {
     /// Makes of a perfect `reception` of `sent` what this link leaves of it.
     pub(crate) fn impair(&mut self, sent: &Transmission, reception: &mut Reception, rng: &mut ChaCha8Rng) {
         let Some(mut quality) = reception.quality else { return };
-        let loss_db =
-            REFERENCE_POWER_DBM - self.rsrp_dbm.get(self.site).unwrap_or(&-80.0) + self.imbalance_db;
+        let loss_db = REFERENCE_POWER_DBM - self.rsrp_dbm.get(self.site).unwrap_or(&DEFAULT_RSRP_DBM)
+            + self.imbalance_db;
         let blocks = sent.resources.pusch.map_or(1, |pusch| pusch.prbs);
         quality.snr_db = sent.power_dbm - 10.0 * (blocks as f32).log10() - loss_db - BLOCK_NOISE_DBM;
         quality.timing_error = self.delay - sent.timing_advance as f32;
@@ -163,6 +166,7 @@ impl Handset {
         self.terminal.handle_snr(self.snr_db);
         let mut transmission = Transmission::default();
         self.terminal.poll_uplink(schedule.tti + 4, &mut transmission);
+        self.preambles += u64::from(transmission.preamble.is_some());
         self.bursts.push_back((self.site, transmission));
     }
 

@@ -171,6 +171,7 @@ fn after_a_link_failure_the_connection_is_reestablished_and_nothing_is_lost() {
         let mut sent = exchange(&mut air, 0, c_rnti, 20, 300, 1);
         outage(&mut air, 1200);
         let (new_rnti, previous) = reestablished(&mut air, 0);
+        air.run(20);
         sent.extend(exchange(&mut air, 0, new_rnti, 10, 300, 20));
         assert_eq!((previous, sent_times(&air.handsets[0].dedicated_sdus())), (c_rnti, sent.clone()));
         assert_eq!(uplink_times(&air), sent);

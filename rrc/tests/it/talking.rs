@@ -163,7 +163,9 @@ fn a_call_stays_in_the_common_space_while_a_type_2_listener_is_connected() {
         air.add(subscriber(1, |subscriber| subscriber.capability = Capability::Type2));
         air.run(CAMPING_MS);
         let early = connects_first.then(|| air.connect(0));
-        let g_rnti = air.network().start_call(Call::new(group(0))).unwrap();
+        let mut call = Call::new(group(0));
+        call.aggregation = 2;
+        let g_rnti = air.network().start_call(call).unwrap();
         let mut sent = air.speak(&[group(0)], 400);
         let c_rnti = early.unwrap_or_else(|| air.connect(0));
         let connected = air.now;
@@ -171,6 +173,7 @@ fn a_call_stays_in_the_common_space_while_a_type_2_listener_is_connected() {
         air.network().release_connection(c_rnti).unwrap();
         let released = air.now;
         air.speak(&[group(0)], 300);
+        air.run(20);
 
         let site = &air.sites[0];
         assert_eq!(site.times(|event| matches!(event, Event::ListenerReported { .. })).len(), 1);
@@ -198,7 +201,7 @@ fn a_terminal_that_reported_never_has_its_block_beside_the_groups() {
         air.add(subscriber(1, |subscriber| subscriber.simultaneous_reception = false));
         let c_rnti = air.connect(0);
         let mut call = Call::new(group(0));
-        (call.scheduling, call.load) = (scheduling, Load::new(73, 2.0));
+        (call.scheduling, call.load, call.mcs) = (scheduling, Load::new(73, 2.0), 14);
         let g_rnti = air.network().start_call(call).unwrap();
         air.wait_for(0, |event| matches!(event, Event::ListenerReported { .. }).then_some(()));
         let reported = air.now;

@@ -2,7 +2,7 @@
 
 use std::ops::{Range, RangeInclusive};
 
-use btrunc_phy::uplink::{Detection, Pusch, ResponseGrant};
+use btrunc_phy::uplink::{self, Detection, Pusch, ResponseGrant};
 use btrunc_phy::{Rnti, Tti};
 
 use super::Unicast;
@@ -45,8 +45,11 @@ pub(super) struct Heard {
 }
 
 impl Heard {
-    pub(super) fn new(at: u64, detection: Detection) -> Self {
-        Self { detection, window: at + RESPONSE_DELAY..=at + RESPONSE_DELAY + u64::from(RESPONSE_WINDOW) - 1 }
+    /// A preamble that was reported in subframe `at`.
+    pub(super) fn new(at: u64, detection: Detection, config: &uplink::Config) -> Self {
+        let began = at.saturating_sub(Tti::from_count(at).since(detection.preamble.occasion.tti).into());
+        let opens = began + u64::from(config.prach_duration()) - 1 + RESPONSE_DELAY;
+        Self { detection, window: opens..=opens + u64::from(RESPONSE_WINDOW) - 1 }
     }
 
     pub(super) fn is_due(&self, now: u64) -> bool {

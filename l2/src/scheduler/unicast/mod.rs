@@ -2,6 +2,7 @@
 
 mod access;
 mod bitmap;
+mod buffers;
 mod downlink;
 mod grid;
 mod link;

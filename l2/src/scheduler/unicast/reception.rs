@@ -1,11 +1,11 @@
 //! What the cell expects of an uplink subframe, and what it does with what came (TS 36.321 5.1.5, 5.4).
 
-use btrunc_phy::uplink::{Expected, Pusch, Received, Reception};
+use btrunc_phy::uplink::{Expected, Received, Reception};
 use btrunc_phy::{Rnti, Tti};
 
 use super::access::{DEDICATED_PREAMBLES, Heard};
 use super::terminal::{Due, Stage};
-use super::uplink::Verdict;
+use super::uplink::{Flight, Verdict};
 use super::{Indication, Unicast};
 use crate::mac::{BsrKind, Element, Lcid, UplinkControl, demultiplex};
 use crate::scheduler::Counters;
@@ -34,22 +34,22 @@ impl Unicast {
             if self.heard.len() < MAX_WAITING
                 && (!DEDICATED_PREAMBLES.contains(&index) || self.owner_of(index).is_some())
             {
-                self.heard.push(Heard::new(at, detection));
+                self.heard.push(Heard::new(at, detection, &self.grid.config));
                 counters.preambles += 1;
             }
         }
         for reception in &received.terminals {
             let block = received.data(reception);
-            if let Some((pusch, block)) =
+            if let Some((flight, block)) =
                 self.handle_reception(now, at, reception, block.is_some(), counters).zip(block)
             {
                 counters.uplink_blocks += 1;
-                self.handle_block(now, reception.rnti, &pusch, block, counters);
+                self.handle_block(now, reception.rnti, &flight, block, counters);
             }
         }
     }
 
-    /// Takes all but the transport block, and gives the PUSCH that was due.
+    /// Takes all but the transport block, and gives the block's grant.
     fn handle_reception(
         &mut self,
         now: u64,
@@ -57,7 +57,7 @@ impl Unicast {
         reception: &Reception,
         decoded: bool,
         counters: &mut Counters,
-    ) -> Option<Pusch> {
+    ) -> Option<Flight> {
         let terminal = self.terminals.get_mut(&reception.rnti)?;
         let Due { pusch, processes, .. } = terminal.due.remove(&at).unwrap_or_default();
         terminal.handle_ack(now, &processes, reception.ack, counters);
@@ -71,33 +71,50 @@ impl Unicast {
             terminal.link.handle_cqi(cqi, pusch.is_some_and(|pusch| pusch.cqi_request));
             counters.cqi_reports += 1;
         }
-        terminal.requested |= reception.scheduling_request && !terminal.flights.has_new_after(at);
+        terminal.buffers.requested |= reception.scheduling_request && terminal.flights.bytes_after(at) == 0;
         let verdict = match reception.quality {
             _ if decoded => Verdict::Decoded,
             Some(_) => Verdict::Failed,
             None => Verdict::Unheard,
         };
-        if terminal.flights.judge(at, verdict) && verdict != Verdict::Unheard {
+        let flight = terminal.flights.judge(at, verdict)?;
+        if flight.built == at && verdict != Verdict::Unheard {
             terminal.link.uplink.handle_first_transmission(decoded);
         }
-        pusch
+        Some(flight)
     }
 
-    fn handle_block(&mut self, now: u64, sender: Rnti, pusch: &Pusch, block: &[u8], counters: &mut Counters) {
+    fn handle_block(
+        &mut self,
+        now: u64,
+        sender: Rnti,
+        flight: &Flight,
+        block: &[u8],
+        counters: &mut Counters,
+    ) {
         let Ok(elements) = demultiplex::<UplinkControl>(block).map(Vec::from_iter) else { return };
         let Some(rnti) = self.identify(now, sender, &elements) else { return };
         let Some(terminal) = self.terminals.get_mut(&rnti) else { return };
-        terminal.handle_delivered(pusch.bytes);
+        let mut reports = Vec::new();
         for element in elements {
             match element {
+                Element::Sdu(lcid, pdu) => {
+                    terminal.channels.entry(lcid).and_modify(|channel| channel.bearer.handle_pdu(now, pdu));
+                }
                 Element::Control(UplinkControl::GRnti(g_rnti)) if terminal.add_group(g_rnti) => {
                     self.indications.push_back(Indication::Listener { rnti, g_rnti });
                 }
-                Element::Control(UplinkControl::Bsr(BsrKind::Trunking, _)) => counters.trunking_bsrs += 1,
-                _ => {}
+                Element::Control(UplinkControl::PowerHeadroom(headroom)) => {
+                    terminal.link.handle_headroom(headroom.db(), flight.pusch.prbs);
+                }
+                Element::Control(UplinkControl::Bsr(kind, report)) => {
+                    counters.trunking_bsrs += u64::from(kind == BsrKind::Trunking);
+                    reports.push((kind, report));
+                }
+                Element::Control(_) => {}
             }
-            terminal.handle_element(now, element, pusch);
         }
+        terminal.buffers.handle_block(flight.built, block.len(), &reports);
         self.indications.truncate(MAX_WAITING);
     }
 
@@ -125,7 +142,7 @@ impl Unicast {
                 if owner.stage == Stage::Active {
                     self.indications.push_back(Indication::Access(rnti));
                 }
-                (owner.stage, owner.link, owner.requested, owner.last_heard) =
+                (owner.stage, owner.link, owner.buffers.requested, owner.last_heard) =
                     (Stage::Active, link.clone(), true, now);
                 owner.seated_from.get_or_insert(now);
                 Some(rnti)

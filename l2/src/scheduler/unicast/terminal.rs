@@ -1,16 +1,17 @@
-//! One terminal in the cell's MAC: its bearers, and what its uplink blocks say (TS 36.321 5.4.5, 6.1;
-//! YD/T 2741 9.7.2, 9.8).
+//! One terminal in the cell's MAC: its bearers, its HARQ state and the calls that it has named
+//! (TS 36.321 5, YD/T 2741 9.7.2).
 
 use std::collections::BTreeMap;
 
 use btrunc_phy::Rnti;
 use btrunc_phy::uplink::{self, AckBundle, Dedicated, Pusch, Resources};
 
+use super::buffers::{Buffers, Waiting};
 use super::downlink::Process;
 use super::link::Link;
 use super::uplink::Flights;
 use crate::bearer::Bearer;
-use crate::mac::{Bsr, BsrKind, Element, Lcid, UplinkControl};
+use crate::mac::Lcid;
 use crate::scheduler::subframe::{SIGNALLING, Urgency};
 
 /// Calls that one terminal may report.
@@ -100,9 +101,7 @@ pub struct Terminal {
     pub(super) processes: Vec<Process>,
     pub(super) flights: Flights,
     pub(super) due: BTreeMap<u64, Due>,
-    /// The bytes that it has reported in each logical channel group, of LTE and of trunking.
-    buffered: [[usize; 4]; 2],
-    pub(super) requested: bool,
+    pub(super) buffers: Buffers,
     pub(super) last_granted: u64,
     pub(super) last_served: u64,
     /// Subframes in a row that it has given way to a call that it listens to.
@@ -125,8 +124,7 @@ impl Terminal {
             processes: vec![Process::default(); config.timing().downlink_processes()],
             flights: Flights::default(),
             due: BTreeMap::new(),
-            buffered: [[0; 4]; 2],
-            requested: false,
+            buffers: Buffers::default(),
             last_granted: 0,
             last_served: 0,
             yielded: 0,
@@ -179,62 +177,20 @@ impl Terminal {
 
     /// What it has reported and has no grant for.
     pub(super) fn backlog(&self) -> usize {
-        self.buffered.as_flattened().iter().sum::<usize>().saturating_sub(self.flights.bytes())
+        self.buffers.total().saturating_sub(self.flights.bytes_after(self.buffers.as_of))
     }
 
-    pub(super) fn has_call(&self) -> bool {
-        self.channels.values().any(|channel| matches!(channel.service, Service::Call(_)))
+    /// The priority of its most urgent call.
+    pub(super) fn call_urgency(&self) -> Option<Urgency> {
+        let calls = self.channels.values().filter(|channel| matches!(channel.service, Service::Call(_)));
+        calls.map(|channel| channel.service.urgency()).min()
     }
 
-    /// How urgent its uplink is. Group 0 of LTE holds the SRBs, and a bare request may be for them.
     pub(super) fn uplink_urgency(&self) -> Urgency {
-        let [lte, trunking] = &self.buffered;
-        let data = self.channels.values().filter(|channel| channel.service != Service::Signalling);
-        let call = data.map(|channel| channel.service.urgency()).min().unwrap_or(BEST_EFFORT);
-        match (self.requested || lte[0] > 0, trunking.iter().chain(&lte[1..3]).any(|&bytes| bytes > 0)) {
-            (true, _) => SIGNALLING,
-            (false, true) => call,
-            (false, false) => BEST_EFFORT,
+        match self.buffers.waiting() {
+            Waiting::Signalling => SIGNALLING,
+            Waiting::Speech => self.call_urgency().unwrap_or(BEST_EFFORT),
+            Waiting::Data => BEST_EFFORT,
         }
-    }
-
-    /// Notes that a block of `bytes` has come, before its own reports are read.
-    pub(super) fn handle_delivered(&mut self, mut bytes: usize) {
-        let [[signalling, lte @ ..], trunking] = &mut self.buffered;
-        for buffered in [signalling].into_iter().chain(trunking).chain(lte) {
-            let taken = bytes.min(*buffered);
-            (*buffered, bytes) = (*buffered - taken, bytes - taken);
-        }
-    }
-
-    /// Takes one part of a block that came in `pusch`, unless it concerns random access or a group.
-    pub(super) fn handle_element(&mut self, now: u64, element: Element<UplinkControl>, pusch: &Pusch) {
-        match element {
-            Element::Sdu(lcid, pdu) => self
-                .channels
-                .get_mut(&lcid)
-                .into_iter()
-                .for_each(|channel| channel.bearer.handle_pdu(now, pdu)),
-            Element::Control(UplinkControl::PowerHeadroom(headroom)) => {
-                self.link.handle_headroom(headroom.db(), pusch.prbs)
-            }
-            Element::Control(UplinkControl::Bsr(kind, report)) => {
-                let buffered = &mut self.buffered[usize::from(kind == BsrKind::Trunking)];
-                match report {
-                    Bsr::Long(sizes) => *buffered = sizes.map(|size| size.bytes()),
-                    Bsr::Short { group, size } => {
-                        *buffered =
-                            std::array::from_fn(|at| if at == group.into() { size.bytes() } else { 0 })
-                    }
-                    Bsr::Truncated { group, size } => buffered[usize::from(group % 4)] = size.bytes(),
-                }
-            }
-            Element::Control(UplinkControl::CRnti(_) | UplinkControl::GRnti(_)) => {}
-        }
-    }
-
-    /// Stops granting to a terminal whose blocks no longer come; it reports again when it can.
-    pub(super) fn forget_buffers(&mut self) {
-        (self.buffered, self.requested) = Default::default();
     }
 }

@@ -18,6 +18,8 @@ const HEADER_BYTES: usize = 10;
 /// Subband reports are asked for this often while this much waits in the downlink.
 const SUBBAND_PERIOD_MS: u64 = 80;
 const SUBBAND_BACKLOG_BYTES: usize = 1000;
+/// A terminal that has been silent for this long gets no grant until it asks.
+const SILENCE_MS: u64 = 100;
 const CYCLIC_SHIFTS: u8 = 8;
 
 /// What became of a transmission.
@@ -32,9 +34,11 @@ pub(super) enum Verdict {
 
 /// A transport block that has been granted.
 #[derive(Clone, Copy, Debug)]
-struct Flight {
+pub(super) struct Flight {
+    /// The subframe of its first transmission.
+    pub(super) built: u64,
     /// Its latest transmission, and the subframe of that.
-    pusch: Pusch,
+    pub(super) pusch: Pusch,
     at: u64,
     mcs: u8,
     /// The transmissions that the terminal has counted, those that it was told to skip included.
@@ -62,23 +66,16 @@ impl Flights {
         self.flights.iter().flatten().filter(|flight| flight.verdict != Verdict::Decoded)
     }
 
-    /// The bytes that are granted and have not come.
-    pub(super) fn bytes(&self) -> usize {
-        self.open().map(|flight| flight.pusch.bytes).sum()
+    /// The bytes of the blocks after subframe `at` that are granted and have not come.
+    pub(super) fn bytes_after(&self, at: u64) -> usize {
+        self.open().filter(|flight| flight.built > at).map(|flight| flight.pusch.bytes).sum()
     }
 
-    /// Whether a new block is granted for a subframe after `at`.
-    pub(super) fn has_new_after(&self, at: u64) -> bool {
-        self.open().any(|flight| flight.at > at && flight.rounds == 1)
-    }
-
-    /// Notes what became of the transmission in `at`, and says whether it was its block's first.
-    pub(super) fn judge(&mut self, at: u64, verdict: Verdict) -> bool {
-        let flight = self.flights.iter_mut().flatten().find(|flight| flight.at == at);
-        flight.is_some_and(|flight| {
-            flight.verdict = verdict;
-            flight.rounds == 1
-        })
+    /// Notes what became of the transmission in `at`.
+    pub(super) fn judge(&mut self, at: u64, verdict: Verdict) -> Option<Flight> {
+        let flight = self.flights.iter_mut().flatten().find(|flight| flight.at == at)?;
+        flight.verdict = verdict;
+        Some(*flight)
     }
 }
 
@@ -86,7 +83,7 @@ impl Terminal {
     /// Notes the first transmission of a block, granted by DCI or by a random access response.
     pub(super) fn launch(&mut self, timing: Timing, at: u64, pusch: Pusch, mcs: u8) {
         self.flights.flights[process_of(timing, at)] =
-            Some(Flight { pusch, at, mcs, rounds: 1, verdict: Verdict::Unheard });
+            Some(Flight { built: at, pusch, at, mcs, rounds: 1, verdict: Verdict::Unheard });
         self.due.entry(at).or_default().pusch = Some(pusch);
     }
 
@@ -113,8 +110,12 @@ impl Terminal {
             *slot = None;
         } else if flight.rounds >= MAX_TRANSMISSIONS {
             counters.harq_failures += 1;
-            if slot.take().is_some_and(|flight| flight.verdict == Verdict::Unheard) {
-                self.forget_buffers();
+            *slot = None;
+            // The block may have held a report, which the terminal will be slow to repeat.
+            if now < self.last_heard + SILENCE_MS {
+                self.buffers.requested = true;
+            } else {
+                self.buffers = Default::default();
             }
         } else {
             flight.rounds += 1;
@@ -137,7 +138,7 @@ impl Terminal {
             Some(flight) => flight.at < now,
             None => {
                 self.stage == Stage::Active
-                    && (self.requested || self.backlog() > 0 || self.wants_subbands(now, bandwidth))
+                    && (self.buffers.requested || self.backlog() > 0 || self.wants_subbands(now, bandwidth))
             }
         }
     }
@@ -182,10 +183,10 @@ impl Terminal {
 
         self.launch(config.timing(), at, pusch, dci.mcs);
         if let (Some(held), Some(flight)) = (held, &mut self.flights.flights[process]) {
-            flight.rounds = held.rounds;
+            (flight.built, flight.rounds) = (held.built, held.rounds);
             counters.uplink_retransmissions += 1;
         } else {
-            self.requested = false;
+            self.buffers.requested = false;
         }
         if report {
             self.link.subbands_asked = now;
@@ -201,7 +202,11 @@ impl Terminal {
             let blocks = grid.spans(at, pusch.prbs).find(|blocks| blocks.len() == pusch.prbs)?;
             return Some(Format { blocks, mcs, bytes: pusch.bytes });
         }
-        let least = if self.requested && self.has_call() { SPEECH_REQUEST_BYTES } else { REQUEST_BYTES };
+        let least = if self.buffers.requested && self.call_urgency().is_some() {
+            SPEECH_REQUEST_BYTES
+        } else {
+            REQUEST_BYTES
+        };
         grid.fit(at, self.link.width, self.link.uplink_efficiency(), least.max(self.backlog() + HEADER_BYTES))
     }
 }

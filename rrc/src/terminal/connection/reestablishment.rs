@@ -1,20 +1,18 @@
 //! Radio link failure and re-establishment (TS 36.331 5.3.7, 5.3.11).
 
 use btrunc_l2::mac::Lcid;
-use btrunc_l2::security::{Direction, Input};
 
 use super::{Connection, State};
+use crate::common::short_mac_i;
 use crate::messages::{
     ReestabUeIdentity, ReestablishmentCause, RrcConnectionReestablishment,
-    RrcConnectionReestablishmentRequest, Transaction, UlCcchMessage, UlDcchMessage, VarShortMacInput,
+    RrcConnectionReestablishmentRequest, Transaction, UlCcchMessage, UlDcchMessage,
 };
 use crate::terminal::camp::Camp;
 use crate::terminal::{DisconnectCause, Event, LinkFailure};
 
 /// How long the physical layer is given to reach a stronger cell before the present one is tried.
 const CAMPING_MS: u64 = 200;
-/// COUNT, BEARER and DIRECTION of a shortMAC-I are all ones.
-const SHORT_MAC_INPUT: Input = Input { count: u32::MAX, bearer: 0x1F, direction: Direction::Downlink };
 
 impl Connection {
     /// Suspends the connection and looks for a cell to carry it on. Without security it just ends.
@@ -45,14 +43,9 @@ impl Connection {
         if camp.clock.now() < patience || self.monitor.is_out_of_sync() || !self.start_mac(camp) {
             return;
         }
-        let signed = VarShortMacInput { cell_identity, phys_cell_id, c_rnti }.encode().unwrap_or_default();
-        let [_, _, high, low] = keys.rrc_integrity.mac(SHORT_MAC_INPUT, &signed);
+        let short_mac_i = short_mac_i(&keys.rrc_integrity, cell_identity, self.anchor.0, self.anchor.1);
         let request = RrcConnectionReestablishmentRequest {
-            ue_identity: ReestabUeIdentity {
-                c_rnti,
-                phys_cell_id,
-                short_mac_i: u16::from_be_bytes([high, low]),
-            },
+            ue_identity: ReestabUeIdentity { c_rnti, phys_cell_id, short_mac_i },
             reestablishment_cause: match failure {
                 LinkFailure::Reconfiguration => ReestablishmentCause::ReconfigurationFailure,
                 LinkFailure::Handover => ReestablishmentCause::HandoverFailure,
