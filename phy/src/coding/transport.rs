@@ -6,8 +6,10 @@ use super::turbo::{BlockSize, Decoder, Encoder, Streams, TAIL};
 use super::{Crc, Llr, RateMatching, Segmentation};
 use crate::isa::Isa;
 
-/// The half iterations after which a code block is given up.
-const MAX_HALF_ITERATIONS: u32 = 16;
+/// The half iterations after which a code block is given up. Short blocks are cheap, so they get more.
+fn most_half_iterations(size: BlockSize) -> u32 {
+    if size.bits() <= 1024 { 32 } else { 16 }
+}
 
 /// Attaches the CRCs, segments, encodes and matches the rate.
 pub struct TransportEncoder {
@@ -128,7 +130,8 @@ impl TransportDecoder {
             // After one failure the other blocks are only kept, for the next transmission.
             if verdict.crc_ok {
                 buffer.distribute(self.isa, &layout, &mut self.turbo.streams);
-                let (crc_ok, spent) = self.turbo.decode(block.size, Some(crc), MAX_HALF_ITERATIONS);
+                let (crc_ok, spent) =
+                    self.turbo.decode(block.size, Some(crc), most_half_iterations(block.size));
                 verdict = Verdict { crc_ok, half_iterations: verdict.half_iterations + spent };
                 let payload = &self.turbo.bytes(block.size)[block.filler_bytes..][..block.payload_bytes];
                 let (own, trailer) = payload.split_at(payload.len().min(unfilled.len()));

@@ -7,9 +7,10 @@ use std::ops::{AddAssign, Range};
 use super::estimate::{Estimator, Moment};
 use super::lanes::{Complexes, LANES, Reals, masked};
 use super::layout::{Holes, Run};
-use crate::isa::vectorised;
+use crate::isa::{Isa, vectorised};
 use crate::modulation::Matched;
 use crate::ofdm::{Grid, Row};
+use crate::simd::{Floats, dispatch};
 use crate::{Bandwidth, C32, CyclicPrefix, Ports};
 
 /// No channel has more resource elements than this.
@@ -171,21 +172,32 @@ impl<'a> Track<'a> {
             (&*work, 0)
         };
         for (from, to) in [(&row.re, &mut packed.re), (&row.im, &mut packed.im)] {
+            let from = &from[start..];
             match run.holes {
-                Holes::None => to[..count].copy_from_slice(&from[start..][..count]),
-                Holes::Sixth(hole) => close_holes::<6, 5>(&from[start..][..count], hole, to),
-                Holes::Third(hole) => close_holes::<3, 2>(&from[start..][..count], hole, to),
+                Holes::None => to[..count].copy_from_slice(&from[..count]),
+                Holes::Sixth(hole) => close_holes::<6>(from, count, hole, to),
+                Holes::Third(hole) => close_holes::<3>(from, count, hole, to),
             }
         }
     }
 }
 
-/// Copies all but the value at `hole` of each `PERIOD`.
-fn close_holes<const PERIOD: usize, const KEPT: usize>(from: &[f32], hole: usize, to: &mut [f32]) {
-    let kept: [usize; KEPT] = std::array::from_fn(|index| index + usize::from(index >= hole));
-    for (from, to) in from.as_chunks::<PERIOD>().0.iter().zip(to.as_chunks_mut::<KEPT>().0) {
-        *to = kept.map(|index| from[index]);
-    }
+/// Copies all but the value at `hole` of each `PERIOD` of the first `count`, and perhaps a few more.
+fn close_holes<const PERIOD: usize>(from: &[f32], count: usize, hole: usize, to: &mut [f32]) {
+    let kept = PERIOD - 1;
+    let places: [u32; 2 * LANES] =
+        std::array::from_fn(|n| (n / kept * PERIOD + n % kept + usize::from(n % kept >= hole)) as u32);
+    dispatch!(Isa::detect(), _B, F => {
+        // Each step takes as many whole periods as one vector holds, or one period in two vectors.
+        let periods = (F::LANES / kept).max(1);
+        let (mut read, mut written) = (0, 0);
+        while read < count {
+            for part in (0..periods * kept).step_by(F::LANES) {
+                F::gather(&from[read..], &places[part..]).store(&mut to[written + part..]);
+            }
+            (read, written) = (read + periods * PERIOD, written + periods * kept);
+        }
+    });
 }
 
 impl Equalizer {

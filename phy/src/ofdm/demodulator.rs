@@ -4,13 +4,12 @@ use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use num_complex::Complex64;
-use rustfft::{Fft, FftPlanner};
+use rustfft::FftPlanner;
 
-use super::Grid;
+use super::fft::Fft;
+use super::{Grid, Row};
 use crate::C32;
-use crate::isa::vectorised;
-
-const LANES: usize = 16;
+use crate::isa::Isa;
 
 /// What to take out of one symbol's window.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -25,21 +24,30 @@ pub struct Correction {
 
 /// Transforms one symbol at a time.
 pub struct Demodulator {
-    fft: Arc<dyn Fft<f32>>,
-    bins: Vec<C32>,
-    scratch: Vec<C32>,
+    size: usize,
+    transform: Transform,
+}
+
+enum Transform {
+    Fused(Box<Fft>),
+    General(General),
 }
 
 impl Demodulator {
     /// A demodulator for `fft_size` samples a symbol, a multiple of 128.
+    ///
+    /// Sizes with no prime factor above 5, as all the usual ones are, are several times as fast.
     pub fn new(fft_size: usize) -> Self {
-        let fft = FftPlanner::new().plan_fft_forward(fft_size);
-        Self { bins: vec![C32::ZERO; fft_size], scratch: vec![C32::ZERO; fft.get_inplace_scratch_len()], fft }
+        let transform = match Fft::new(Isa::detect(), fft_size) {
+            Some(fft) => Transform::Fused(Box::new(fft)),
+            None => Transform::General(General::new(fft_size)),
+        };
+        Self { size: fft_size, transform }
     }
 
     /// Samples in a window.
     pub fn fft_size(&self) -> usize {
-        self.bins.len()
+        self.size
     }
 
     /// Fills the row of `grid` for `antenna` and `symbol` from `window`.
@@ -54,75 +62,95 @@ impl Demodulator {
         antenna: usize,
         symbol: usize,
     ) {
-        let (size, half) = (self.fft_size(), grid.bandwidth().subcarriers() / 2);
-        assert!(window.len() == size && size > 2 * half, "the window does not suit the FFT or the grid");
-        vectorised(
-            #[inline(always)]
-            || {
-                let mut carrier = Ramp::new(Complex64::ONE, -correction.step);
-                for (bins, samples) in self.bins.chunks_mut(LANES).zip(window.chunks(LANES)) {
-                    let (re, im) = carrier.next();
-                    for ((bin, sample), (re, im)) in bins.iter_mut().zip(samples).zip(re.into_iter().zip(im))
-                    {
-                        *bin = sample * C32::new(re, im);
-                    }
-                }
-            },
+        let half = grid.bandwidth().subcarriers() / 2;
+        assert!(
+            window.len() == self.size && self.size > 2 * half,
+            "the window does not suit the FFT or the grid"
+        );
+        let row = grid.row_mut(antenna, symbol);
+        match &mut self.transform {
+            Transform::Fused(fft) => fft.demodulate(window, correction, half, row),
+            Transform::General(general) => general.demodulate(window, correction, half, row),
+        }
+    }
+}
+
+/// The same work as [`Fft`] does, step by step and for any size.
+struct General {
+    fft: Arc<dyn rustfft::Fft<f32>>,
+    bins: Vec<C32>,
+    scratch: Vec<C32>,
+}
+
+impl General {
+    fn new(size: usize) -> Self {
+        let fft = FftPlanner::new().plan_fft_forward(size);
+        Self { bins: vec![C32::ZERO; size], scratch: vec![C32::ZERO; fft.get_inplace_scratch_len()], fft }
+    }
+
+    fn demodulate(&mut self, window: &[C32], correction: Correction, half: usize, row: &mut Row) {
+        let size = self.bins.len();
+        self.bins.copy_from_slice(window);
+        rotate(
+            &mut self.bins,
+            Complex64::from_polar((size as f64).sqrt().recip(), -correction.phase),
+            -correction.step,
         );
         self.fft.process_with_scratch(&mut self.bins, &mut self.scratch);
 
+        self.bins.rotate_right(half);
         let slope = TAU * correction.delay / size as f64;
-        let row = grid.row_mut(antenna, symbol);
-        for (first, lowest, bins) in
-            [(0, -(half as f64), &self.bins[size - half..]), (half, 1.0, &self.bins[1..=half])]
+        rotate(&mut self.bins[..=2 * half], Complex64::cis(-slope * half as f64), slope);
+        self.bins.copy_within(half + 1..=2 * half, half);
+        for ((re, im), bin) in row.re.iter_mut().zip(&mut row.im).zip(&self.bins[..2 * half]) {
+            (*re, *im) = (bin.re, bin.im);
+        }
+    }
+}
+
+/// Multiplies `values` by `phasor`, which turns by `angle` from each to the next.
+fn rotate(values: &mut [C32], mut phasor: Complex64, angle: f64) {
+    const BLOCK: usize = 16;
+    let narrow = |phasor: Complex64| C32::new(phasor.re as f32, phasor.im as f32);
+    let (turn, mut stride) = (Complex64::cis(angle), Complex64::ONE);
+    let within = [(); BLOCK].map(|()| {
+        let current = narrow(stride);
+        stride *= turn;
+        current
+    });
+    for block in values.chunks_mut(BLOCK) {
+        block.iter_mut().zip(within).for_each(|(value, within)| *value *= within * narrow(phasor));
+        phasor *= stride;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Bandwidth;
+
+    #[test]
+    fn the_fused_transform_equals_the_general_one() {
+        for (size, isa) in
+            (128..=4096).step_by(128).flat_map(|size| Isa::available().map(move |isa| (size, isa)))
         {
-            let start =
-                Complex64::from_polar((size as f64).sqrt().recip(), slope * lowest - correction.phase);
-            let outputs = row.re[first..].chunks_mut(LANES).zip(row.im[first..].chunks_mut(LANES));
-            vectorised(
-                #[inline(always)]
-                || {
-                    let mut ramp = Ramp::new(start, slope);
-                    for (bins, (out_re, out_im)) in bins.chunks(LANES).zip(outputs) {
-                        let (re, im) = ramp.next();
-                        for (lane, bin) in bins.iter().enumerate() {
-                            let element = bin * C32::new(re[lane], im[lane]);
-                            (out_re[lane], out_im[lane]) = (element.re, element.im);
-                        }
-                    }
-                },
-            );
+            let Some(mut fused) = Fft::new(isa, size) else {
+                assert!([7, 11, 13, 17, 19, 23, 29, 31].iter().any(|prime| size % prime == 0));
+                continue;
+            };
+            let window: Vec<C32> = (0..size).map(|n| C32::cis((n * n % 1001) as f32)).collect();
+            for half in
+                Bandwidth::ALL.map(|width| width.subcarriers() / 2).into_iter().filter(|half| 2 * half < size)
+            {
+                let correction =
+                    Correction { phase: 1e5, step: half as f64 * 1e-4, delay: 0.04 * size as f64 };
+                let (mut row, mut expected) = (Row::ZERO, Row::ZERO);
+                fused.demodulate(&window, correction, half, &mut row);
+                General::new(size).demodulate(&window, correction, half, &mut expected);
+                let error =
+                    |k: usize| C32::new(row.re[k] - expected.re[k], row.im[k] - expected.im[k]).norm();
+                assert!((0..2 * half).all(|k| error(k) < 3e-4), "{size} points to {half} on {isa}");
+            }
         }
-    }
-}
-
-/// A phasor that turns by a fixed angle, given a vector at a time.
-struct Ramp {
-    re: [f32; LANES],
-    im: [f32; LANES],
-    base: Complex64,
-    stride: Complex64,
-}
-
-impl Ramp {
-    #[inline(always)]
-    fn new(start: Complex64, angle: f64) -> Self {
-        let turn = Complex64::cis(angle);
-        let mut ramp = Self { re: [0.0; LANES], im: [0.0; LANES], base: start, stride: Complex64::ONE };
-        for lane in 0..LANES {
-            (ramp.re[lane], ramp.im[lane]) = (ramp.stride.re as f32, ramp.stride.im as f32);
-            ramp.stride *= turn;
-        }
-        ramp
-    }
-
-    #[inline(always)]
-    fn next(&mut self) -> ([f32; LANES], [f32; LANES]) {
-        let (re, im) = (self.base.re as f32, self.base.im as f32);
-        self.base *= self.stride;
-        (
-            std::array::from_fn(|lane| re * self.re[lane] - im * self.im[lane]),
-            std::array::from_fn(|lane| re * self.im[lane] + im * self.re[lane]),
-        )
     }
 }

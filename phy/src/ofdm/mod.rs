@@ -1,6 +1,8 @@
 //! OFDM symbols to resource elements and back (TS 36.211 6.12). Both transforms are unitary.
 
+mod butterflies;
 mod demodulator;
+mod fft;
 mod grid;
 mod modulator;
 
@@ -40,7 +42,7 @@ mod tests {
 
     #[test]
     fn the_demodulator_takes_out_carrier_error_and_delay() {
-        for fft_size in [256, 384, 2048] {
+        for fft_size in [256, 384, 896, 2048] {
             let correction = Correction { phase: 1.0, step: 0.013, delay: 4.3 };
             let carrier = |n: f64| C32::cis((correction.phase + correction.step * n) as f32);
             let window: Vec<C32> = (0..fft_size)

@@ -1,9 +1,10 @@
 //! The vector operations that the hot kernels are written in.
 //!
-//! A kernel is written once, as an `#[inline(always)]` function that is generic over [`Bytes`], and
+//! A kernel is written once, as an `#[inline(always)]` function that is generic over [`Bytes`] or [`Floats`], and
 //! [`dispatch!`] compiles it for each instruction set. Whatever a kernel calls must be inlined into
 //! it too, or it is compiled without the vector instructions: prefer `for` loops to closures.
 
+mod floats;
 mod portable;
 mod transpose;
 #[cfg(target_arch = "x86_64")]
@@ -11,7 +12,8 @@ pub(crate) mod x86;
 
 use std::ops::{Deref, DerefMut};
 
-pub(crate) use portable::{Portable, PortableBytes};
+pub(crate) use floats::{Complex, Floats, MAX_LANES};
+pub(crate) use portable::{Portable, PortableBytes, PortableFloats};
 pub(crate) use transpose::{TILE, columns_to_rows, rows_to_columns};
 
 /// The lanes of [`Bytes`].
@@ -100,6 +102,11 @@ pub(crate) fn reverse_octets<B: Bytes>(bytes: B) -> B {
 #[repr(C, align(64))]
 pub(crate) struct Aligned<T>(pub T);
 
+// SAFETY: these floats fill the cache line, so there is no padding, and any bits are valid.
+unsafe impl bytemuck::Zeroable for Aligned<[f32; MAX_LANES]> {}
+// SAFETY: as above.
+unsafe impl bytemuck::Pod for Aligned<[f32; MAX_LANES]> {}
+
 impl<T> Deref for Aligned<T> {
     type Target = T;
 
@@ -116,30 +123,33 @@ impl<T> DerefMut for Aligned<T> {
     }
 }
 
-/// `dispatch!(isa, S => kernel::<S>(..))` runs the expression with `S` as the [`Bytes`] of `isa`.
+/// `dispatch!(isa, B, F => kernel::<B, F>(..))` runs the expression with `B` as the [`Bytes`] of `isa`
+/// and `F` as its [`Floats`]. `F` may be left out.
 macro_rules! dispatch {
-    ($isa:expr, $simd:ident => $body:expr) => {
+    ($isa:expr, $bytes:ident => $body:expr) => {
+        $crate::simd::dispatch!($isa, $bytes, _Floats => $body)
+    };
+    ($isa:expr, $bytes:ident, $floats:ident => $body:expr) => {
         match $isa.usable() {
             #[cfg(target_arch = "x86_64")]
-            $crate::isa::Isa::Avx512 => $crate::simd::dispatch!(@x86 Avx512, $simd => $body),
+            $crate::isa::Isa::Avx512 => {
+                type $bytes = $crate::simd::x86::Bytes256<true>;
+                type $floats = $crate::simd::x86::Floats512;
+                $crate::simd::x86::Avx512::run(#[inline(always)] || $body)
+            }
             #[cfg(target_arch = "x86_64")]
-            $crate::isa::Isa::Avx2 => $crate::simd::dispatch!(@x86 Avx2, $simd => $body),
+            $crate::isa::Isa::Avx2 => {
+                type $bytes = $crate::simd::x86::Bytes256<false>;
+                type $floats = $crate::simd::x86::Floats256;
+                $crate::simd::x86::Avx2::run(#[inline(always)] || $body)
+            }
             _ => {
-                type $simd = $crate::simd::PortableBytes;
-                $crate::simd::Portable::run(
-                    #[inline(always)]
-                    || $body,
-                )
+                type $bytes = $crate::simd::PortableBytes;
+                type $floats = $crate::simd::PortableFloats;
+                $crate::simd::Portable::run(#[inline(always)] || $body)
             }
         }
     };
-    (@x86 $name:ident, $simd:ident => $body:expr) => {{
-        type $simd = $crate::simd::x86::Bytes256<{ $crate::simd::x86::$name::WIDE }>;
-        $crate::simd::x86::$name::run(
-            #[inline(always)]
-            || $body,
-        )
-    }};
 }
 pub(crate) use dispatch;
 

@@ -1,9 +1,9 @@
 //! Vectors from the `wide` crate: NEON on ARM, SSE2 on x86-64, and plain arrays elsewhere.
 
 use bytemuck::cast;
-use wide::{i8x32, u8x16, u8x32};
+use wide::{f32x4, i8x32, u8x16, u8x32};
 
-use super::{Bytes, LANES, Row};
+use super::{Bytes, Floats, LANES, Row};
 
 /// The instruction set of the compilation target.
 pub(crate) struct Portable;
@@ -120,4 +120,52 @@ fn look_up(table: &Row, indices: &Row) -> Row {
         *lane = table[usize::from(index) % LANES];
     }
     row
+}
+
+pub(crate) type PortableFloats = f32x4;
+
+impl Floats for f32x4 {
+    const LANES: usize = 4;
+
+    #[inline(always)]
+    fn splat(value: f32) -> Self {
+        Self::new([value; 4])
+    }
+
+    #[inline(always)]
+    fn load(values: &[f32]) -> Self {
+        bytemuck::pod_read_unaligned(bytemuck::cast_slice(&values[..4]))
+    }
+
+    #[inline(always)]
+    fn store(self, values: &mut [f32]) {
+        values[..4].copy_from_slice(self.as_array());
+    }
+
+    #[inline(always)]
+    fn gather(values: &[f32], places: &[u32]) -> Self {
+        let values = &values[..8];
+        Self::new(super::unrolled!(lane in 0..4 => values[places[lane] as usize % 8]))
+    }
+
+    #[inline(always)]
+    fn add_product(self, a: Self, b: Self) -> Self {
+        a.mul_add(b, self)
+    }
+
+    #[inline(always)]
+    fn sub_product(self, a: Self, b: Self) -> Self {
+        a.mul_neg_add(b, self)
+    }
+
+    #[inline(always)]
+    fn zip(self, other: Self) -> [Self; 2] {
+        [self.unpack_lo(other), self.unpack_hi(other)]
+    }
+
+    #[inline(always)]
+    fn unzip(self, other: Self) -> [Self; 2] {
+        let [low, high] = self.zip(other);
+        low.zip(high)
+    }
 }

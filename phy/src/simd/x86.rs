@@ -4,8 +4,9 @@
 //! what makes their methods sound.
 
 use std::arch::x86_64::*;
+use std::ops::{Add, Div, Mul, Sub};
 
-use super::{Bytes, LANES, Row};
+use super::{Bytes, Floats, LANES, Row, unrolled};
 use crate::isa::Isa;
 
 /// Declares an instruction set with the features that [`Isa`] detects for it.
@@ -14,8 +15,6 @@ macro_rules! instruction_set {
         pub(crate) struct $name;
 
         impl $name {
-            pub(crate) const WIDE: bool = matches!(Isa::$name, Isa::Avx512);
-
             /// Compiles `kernel` with this instruction set, and runs it.
             #[inline(always)]
             pub(crate) fn run<R>(kernel: impl FnOnce() -> R) -> R {
@@ -139,5 +138,115 @@ impl<const AVX512: bool> Bytes for Bytes256<AVX512> {
     #[inline(always)]
     fn zip_halves(self, other: Self) -> [Self; 2] {
         intrinsic!([Self(_mm256_unpacklo_epi8(self.0, other.0)), Self(_mm256_unpackhi_epi8(self.0, other.0))])
+    }
+}
+
+/// Declares a vector of floats with its four operators.
+macro_rules! floats {
+    ($name:ident($register:ty): $($operator:ident $method:ident $intrinsic:ident),*) => {
+        #[derive(Clone, Copy)]
+        pub(crate) struct $name($register);
+
+        $(impl $operator for $name {
+            type Output = Self;
+
+            binary!($method => $intrinsic,);
+        })*
+    };
+}
+
+/// The methods of [`Floats`] that differ only in the names of their intrinsics.
+macro_rules! float_methods {
+    ($lanes:literal, $splat:ident, $load:ident, $store:ident, $add_product:ident, $sub_product:ident) => {
+        const LANES: usize = $lanes;
+
+        #[inline(always)]
+        fn splat(value: f32) -> Self {
+            Self(intrinsic!($splat(value)))
+        }
+
+        #[inline(always)]
+        fn load(values: &[f32]) -> Self {
+            // SAFETY: the slice has a whole vector, and the processor has the instruction.
+            Self(unsafe { $load(values[..$lanes].as_ptr()) })
+        }
+
+        #[inline(always)]
+        fn store(self, values: &mut [f32]) {
+            // SAFETY: as for `load`.
+            unsafe { $store(values[..$lanes].as_mut_ptr(), self.0) }
+        }
+
+        #[inline(always)]
+        fn add_product(self, a: Self, b: Self) -> Self {
+            Self(intrinsic!($add_product(a.0, b.0, self.0)))
+        }
+
+        #[inline(always)]
+        fn sub_product(self, a: Self, b: Self) -> Self {
+            Self(intrinsic!($sub_product(a.0, b.0, self.0)))
+        }
+    };
+}
+
+floats!(Floats256(__m256): Add add _mm256_add_ps, Sub sub _mm256_sub_ps, Mul mul _mm256_mul_ps, Div div _mm256_div_ps);
+floats!(Floats512(__m512): Add add _mm512_add_ps, Sub sub _mm512_sub_ps, Mul mul _mm512_mul_ps, Div div _mm512_div_ps);
+
+impl Floats for Floats256 {
+    float_methods!(8, _mm256_set1_ps, _mm256_loadu_ps, _mm256_storeu_ps, _mm256_fmadd_ps, _mm256_fnmadd_ps);
+
+    #[inline(always)]
+    fn gather(values: &[f32], places: &[u32]) -> Self {
+        let places = bytemuck::pod_read_unaligned(bytemuck::cast_slice(&places[..8]));
+        let [low, high] = unrolled!(half in 0..2 => Self::load(&values[..16][8 * half..]).0);
+        Self(intrinsic!({
+            let (low, high) = (_mm256_permutevar8x32_ps(low, places), _mm256_permutevar8x32_ps(high, places));
+            _mm256_blendv_ps(low, high, _mm256_castsi256_ps(_mm256_slli_epi32::<28>(places)))
+        }))
+    }
+
+    #[inline(always)]
+    fn zip(self, other: Self) -> [Self; 2] {
+        intrinsic!({
+            let (a, b) = (_mm256_unpacklo_ps(self.0, other.0), _mm256_unpackhi_ps(self.0, other.0));
+            [Self(_mm256_permute2f128_ps::<0x20>(a, b)), Self(_mm256_permute2f128_ps::<0x31>(a, b))]
+        })
+    }
+
+    #[inline(always)]
+    fn unzip(self, other: Self) -> [Self; 2] {
+        intrinsic!({
+            let a = _mm256_permute2f128_ps::<0x20>(self.0, other.0);
+            let b = _mm256_permute2f128_ps::<0x31>(self.0, other.0);
+            [Self(_mm256_shuffle_ps::<0x88>(a, b)), Self(_mm256_shuffle_ps::<0xdd>(a, b))]
+        })
+    }
+}
+
+impl Floats512 {
+    /// Picks from the 32 lanes of the two.
+    #[inline(always)]
+    fn pick(self, other: Self, lanes: &[u32]) -> Self {
+        let lanes = Self::load(bytemuck::cast_slice(lanes));
+        Self(intrinsic!(_mm512_permutex2var_ps(self.0, _mm512_castps_si512(lanes.0), other.0)))
+    }
+}
+
+impl Floats for Floats512 {
+    float_methods!(16, _mm512_set1_ps, _mm512_loadu_ps, _mm512_storeu_ps, _mm512_fmadd_ps, _mm512_fnmadd_ps);
+
+    #[inline(always)]
+    fn gather(values: &[f32], places: &[u32]) -> Self {
+        Self::load(&values[..32]).pick(Self::load(&values[16..]), places)
+    }
+
+    #[inline(always)]
+    fn zip(self, other: Self) -> [Self; 2] {
+        unrolled!(half in 0..2 => self.pick(other, &unrolled!(i in 0..16 => (8 * half + i / 2 + i % 2 * 16) as u32)))
+    }
+
+    #[inline(always)]
+    fn unzip(self, other: Self) -> [Self; 2] {
+        unrolled!(odd in 0..2 => self.pick(other, &unrolled!(i in 0..16 => (2 * i + odd) as u32)))
     }
 }

@@ -56,19 +56,16 @@ impl Constituent {
         Self { systematic: rows, parity: rows, forward: costs, backward: costs, termination: STATE_ZERO }
     }
 
-    /// Starts a new block, whose termination steps have these input and parity soft bits.
+    /// Starts a new block, whose termination steps have these input and parity soft bits, halved.
     pub(super) fn reset(&mut self, tail: [[i8; 2]; 3]) {
-        let cost =
-            |soft: i8, bit: usize| if (soft < 0) == (bit == 1) { 0 } else { u16::from(soft.unsigned_abs()) };
-        let costs: [u16; STATES] = std::array::from_fn(|mut state| {
-            let steps = tail.iter().map(|&[input, parity]| {
-                let bit = feedback(state);
-                let (next, parity_bit) = transition(state, bit);
-                state = next;
-                cost(input, bit) + cost(parity, parity_bit)
+        let mut costs = [0u16; STATES];
+        for [input, parity] in tail.into_iter().rev() {
+            let [input, parity] = [input, parity].map(|soft| [(-soft).max(0) as u16, soft.max(0) as u16]);
+            costs = unrolled!(state in 0..8 => {
+                let (next, parity_bit) = transition(state, feedback(state));
+                costs[next] + input[feedback(state)] + parity[parity_bit]
             });
-            steps.sum()
-        });
+        }
         let least = costs.into_iter().fold(u16::MAX, u16::min);
         self.termination = costs.map(|cost| (cost - least).min(255) as u8);
         (self.forward, self.backward) = ([[0; LANES]; STATES], [[0; LANES]; STATES]);
@@ -78,9 +75,10 @@ impl Constituent {
     #[inline(always)]
     pub(super) fn pass<B: Bytes>(&mut self, windows: &Windows, work: &mut Workspace) {
         let rows = windows.rows.clamp(TRAINING, MAX_ROWS);
+        let training = if windows.lanes > 1 { TRAINING } else { 0 };
 
         let mut costs = Costs::<B>::load(&self.forward);
-        for row in rows - TRAINING..rows {
+        for row in rows - training..rows {
             costs = costs.forward(&Branches::new(&work.prior[row], &self.parity[row])).normalised_at(row);
         }
         costs = costs.handed_on(-1, 0, &STATE_ZERO);
@@ -91,7 +89,7 @@ impl Constituent {
         self.forward = work.forward[rows - TRAINING];
 
         costs = Costs::load(&self.backward);
-        for row in (0..TRAINING).rev() {
+        for row in (0..training).rev() {
             let onward = costs.onward(&Branches::new(&work.prior[row], &self.parity[row]));
             costs = Costs::backward(&onward).normalised_at(row);
         }

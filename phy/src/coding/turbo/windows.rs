@@ -12,7 +12,7 @@ use crate::simd::{Aligned, Bytes, LANES, Row, TILE, columns_to_rows, dispatch, r
 /// The length of the longest window.
 pub(super) const MAX_ROWS: usize = BlockSize::MAX.bits() / LANES;
 /// Shorter windows would cost sensitivity.
-const MIN_ROWS: usize = 40;
+const MIN_ROWS: usize = 28;
 
 /// One value for each bit of a code block.
 pub(super) type Rows = Aligned<[Row; MAX_ROWS]>;

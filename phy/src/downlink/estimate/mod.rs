@@ -311,7 +311,9 @@ impl Estimator {
         (self.since_design_ms, self.designed_for) = (0, (snr, depth));
         let mut correlation = [Complex64::ZERO; LAGS];
         self.profile.correlation(self.source.cp, &mut correlation);
-        let window = if snr < 10.0 { MAX_WINDOW } else { 5 }.min(self.source.bandwidth.prb());
+        // The stronger the signal, the less a wide window gains.
+        let window = [(10.0, MAX_WINDOW), (50.0, 5)].into_iter().find(|&(below, _)| snr < below);
+        let window = window.map_or(3, |(_, blocks)| blocks).min(self.source.bandwidth.prb());
         let offset = usize::from(self.source.pci.get() % 3);
         self.filter.design(&correlation, self.time_gain / snr, window, offset);
     }

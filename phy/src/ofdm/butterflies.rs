@@ -1,0 +1,92 @@
+//! Small discrete Fourier transforms, one in each vector lane.
+
+use std::f32::consts::FRAC_1_SQRT_2;
+
+use crate::simd::{Complex, Floats, unrolled};
+
+/// The inputs or outputs of the largest transform. A smaller one uses the first few.
+pub(super) type Points<F> = [Complex<F>; 16];
+
+/// Transforms the first `RADIX` of `x`.
+#[inline(always)]
+pub(super) fn transform<F: Floats, const RADIX: usize>(mut x: Points<F>) -> Points<F> {
+    match RADIX {
+        2 => [x[0], x[1]] = [x[0] + x[1], x[0] - x[1]],
+        3 => [x[0], x[1], x[2]] = three([x[0], x[1], x[2]]),
+        4 => [x[0], x[1], x[2], x[3]] = four(unrolled!(n in 0..4 => x[n])),
+        5 => [x[0], x[1], x[2], x[3], x[4]] = five([x[0], x[1], x[2], x[3], x[4]]),
+        8 => {
+            let y = eight(unrolled!(n in 0..8 => x[n]));
+            unrolled!(k in 0..8 => x[k] = y[k]);
+        }
+        16 => x = sixteen(x),
+        _ => unreachable!("there is no transform of {RADIX} points"),
+    }
+    x
+}
+
+/// `a - jb` and `a + jb`.
+#[inline(always)]
+fn quadrature<F: Floats>(a: Complex<F>, b: Complex<F>) -> [Complex<F>; 2] {
+    [Complex { re: a.re + b.im, im: a.im - b.re }, Complex { re: a.re - b.im, im: a.im + b.re }]
+}
+
+#[inline(always)]
+fn three<F: Floats>([a, b, c]: [Complex<F>; 3]) -> [Complex<F>; 3] {
+    const SIN: f32 = 0.866_025_4;
+    let [first, second] = quadrature(a.add_scaled(b + c, F::splat(-0.5)), (b - c).scaled(F::splat(SIN)));
+    [a + (b + c), first, second]
+}
+
+#[inline(always)]
+fn four<F: Floats>([a, b, c, d]: [Complex<F>; 4]) -> [Complex<F>; 4] {
+    let [first, third] = quadrature(a - c, b - d);
+    [(a + c) + (b + d), first, (a + c) - (b + d), third]
+}
+
+#[inline(always)]
+fn five<F: Floats>([a, b, c, d, e]: [Complex<F>; 5]) -> [Complex<F>; 5] {
+    const COS: [f32; 2] = [0.309_017, -0.809_017];
+    const SIN: [[f32; 2]; 2] = [[0.951_056_5, 0.587_785_24], [0.587_785_24, -0.951_056_5]];
+    let [[first, fourth], [second, third]] = unrolled!(k in 0..2 => quadrature(
+        a.add_scaled(b + e, F::splat(COS[k])).add_scaled(c + d, F::splat(COS[1 - k])),
+        (b - e).scaled(F::splat(SIN[k][0])).add_scaled(c - d, F::splat(SIN[k][1])),
+    ));
+    [a + (b + e) + (c + d), first, second, third, fourth]
+}
+
+/// The second half of a transform that is split into its even and odd inputs: `even ± odd * w`,
+/// where w is `sixteenths` of a turn clockwise, and less than half a turn.
+#[inline(always)]
+fn join<F: Floats>(even: Complex<F>, odd: Complex<F>, sixteenths: usize) -> [Complex<F>; 2] {
+    const COS: f32 = 0.923_879_5;
+    const TAN: f32 = std::f32::consts::SQRT_2 - 1.0;
+    // With the larger part of w taken out as a factor, every operation is a fused one.
+    let (Complex { re, im }, tan) = (odd, F::splat(TAN));
+    let (re, im, factor) = match sixteenths {
+        0 => return [even + odd, even - odd],
+        1 => (re.add_product(im, tan), im.sub_product(re, tan), COS),
+        2 => (re + im, im - re, FRAC_1_SQRT_2),
+        3 => (im.add_product(re, tan), F::splat(-0.0) - re.sub_product(im, tan), COS),
+        4 => return quadrature(even, odd),
+        5 => (im.sub_product(re, tan), F::splat(-0.0) - re.add_product(im, tan), COS),
+        6 => (re - im, im + re, -FRAC_1_SQRT_2),
+        _ => (re.sub_product(im, tan), im.add_product(re, tan), -COS),
+    };
+    let odd = Complex { re, im };
+    [even.add_scaled(odd, F::splat(factor)), even.add_scaled(odd, F::splat(-factor))]
+}
+
+#[inline(always)]
+fn eight<F: Floats>(x: [Complex<F>; 8]) -> [Complex<F>; 8] {
+    let [even, odd] = unrolled!(parity in 0..2 => four(unrolled!(n in 0..4 => x[2 * n + parity])));
+    let pairs = unrolled!(k in 0..4 => join(even[k], odd[k], 2 * k));
+    unrolled!(k in 0..8 => pairs[k % 4][k / 4])
+}
+
+#[inline(always)]
+fn sixteen<F: Floats>(x: Points<F>) -> Points<F> {
+    let [even, odd] = unrolled!(parity in 0..2 => eight(unrolled!(n in 0..8 => x[2 * n + parity])));
+    let pairs = unrolled!(k in 0..8 => join(even[k], odd[k], k));
+    unrolled!(k in 0..16 => pairs[k % 8][k / 8])
+}

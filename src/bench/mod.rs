@@ -1,0 +1,32 @@
+//! `btrunc bench`: measurements on the user's own machine.
+
+mod peer;
+mod subframe;
+mod timing;
+mod turbo;
+mod workload;
+
+/// The arguments of `btrunc bench`.
+#[derive(clap::Args, Debug)]
+pub(crate) struct Args {
+    /// Print one JSON object a line
+    #[arg(long, global = true)]
+    json: bool,
+    #[command(subcommand)]
+    measurement: Measurement,
+}
+
+#[derive(clap::Subcommand, Debug)]
+enum Measurement {
+    /// Time one core from a subframe's samples to its checked transport block
+    Subframe(subframe::Args),
+    /// Time the turbo decoder on each instruction set
+    Turbo(turbo::Args),
+}
+
+pub(crate) fn run(Args { json, measurement }: Args) -> anyhow::Result<()> {
+    match measurement {
+        Measurement::Subframe(args) => subframe::run(&args, json),
+        Measurement::Turbo(args) => turbo::run(&args, json),
+    }
+}

@@ -1,0 +1,78 @@
+//! `btrunc bench turbo`: the turbo decoder alone, with no early stop.
+
+use std::hint::black_box;
+use std::io::Write;
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use btrunc_phy::coding::{BlockSize, TransportDecoder};
+use btrunc_phy::isa::Isa;
+use serde::Serialize;
+
+use super::peer::Srsran;
+use super::timing::{Length, Timing, print, time};
+use super::workload::CodeBlock;
+
+#[derive(clap::Args, Debug)]
+pub(crate) struct Args {
+    /// Code block sizes, in bits
+    #[arg(long, value_delimiter = ',', default_value = "6144,1024,512,256,104,40", value_parser = block_size)]
+    k: Vec<BlockSize>,
+    /// Full iterations, each a pass of both constituent decoders
+    #[arg(long, default_value_t = 6, value_parser = clap::value_parser!(u32).range(1..=100))]
+    iterations: u32,
+    /// Instruction sets: avx512, avx2, portable [default: all that this processor has]
+    #[arg(long, value_delimiter = ',')]
+    isa: Vec<Isa>,
+    /// Compare with the 16-bit decoder of this built srsRAN 4G
+    #[arg(long, value_name = "BUILD_DIR")]
+    peer: Option<PathBuf>,
+    #[command(flatten)]
+    length: Length,
+}
+
+fn block_size(text: &str) -> Result<BlockSize, &'static str> {
+    text.parse().ok().and_then(BlockSize::new).ok_or(
+        "the sizes go from 40 to 512 in steps of 8, then to 1024 by 16, to 2048 by 32 and to 6144 by 64",
+    )
+}
+
+#[derive(Serialize)]
+struct Record {
+    k: usize,
+    iterations: u32,
+    isa: &'static str,
+    #[serde(flatten)]
+    timing: Timing,
+}
+
+pub(super) fn run(args: &Args, json: bool) -> Result<()> {
+    let mut isas = args.isa.clone();
+    if isas.is_empty() {
+        isas.extend(Isa::available().filter(|&isa| isa <= Isa::detect()));
+        isas.reverse();
+    }
+    for &isa in &isas {
+        ensure!(isa.usable() == isa, "this processor has no {isa}: use --isa {}", isa.usable());
+    }
+    let peer = args.peer.as_deref().map(Srsran::new).transpose()?;
+    if !json {
+        writeln!(std::io::stdout(), "   K  iterations  isa         Mbit/s  {}", Timing::headings(peer.is_some()))?;
+    }
+    for &size in &args.k {
+        let block = CodeBlock::new(size);
+        for &isa in &isas {
+            let (mut decoder, iterations) = (TransportDecoder::new(isa), args.iterations);
+            let decoded = decoder.decode_code_block(size, block.streams(), iterations);
+            ensure!(decoded == block.bytes, "the {isa} decoder got a block of {} bits wrong", size.bits());
+            let timing = args.length.measure(
+                || time(|| _ = black_box(decoder.decode_code_block(size, block.streams(), iterations))),
+                || peer.as_ref().map(|peer| peer.turbo(size.bits(), iterations)).transpose(),
+            )?;
+            let (k, rate) = (size.bits(), size.bits() as f64 / timing.median_us);
+            let text = format!("{k:4}  {iterations:10}  {isa:10} {rate:7.1}  {}", timing.columns());
+            print(json, &Record { k, iterations, isa: isa.name(), timing }, &text)?;
+        }
+    }
+    Ok(())
+}

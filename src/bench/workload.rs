@@ -1,0 +1,201 @@
+//! The work that the speed benchmarks time. The criterion benchmarks share this file.
+
+use btrunc_phy::coding::{BlockSize, Llr, TransportEncoder};
+use btrunc_phy::downlink::{
+    Aggregation, Allocation, Assignment, Dci, Decoder, Pdcch, Received, Role, Schedule, SearchSpace,
+    Transmitter, Watch, cce_count,
+};
+use btrunc_phy::isa::Isa;
+use btrunc_phy::ofdm::{Correction, Demodulator, Grid};
+use btrunc_phy::sim::{Channel, Link};
+use btrunc_phy::{Bandwidth, C32, Cell, Pci, Ports, Rnti, Tti};
+
+/// The G-RNTI of the call that is decoded. Other watched groups follow it.
+pub(crate) const RNTI: Rnti = Rnti(0x1234);
+/// The first G-RNTI of the calls that are not watched.
+const FOREIGN_RNTI: u16 = 0x4000;
+/// The subframes that are used: those with neither synchronisation signals nor PBCH.
+const SUBFRAMES: [u8; 8] = [1, 2, 3, 4, 6, 7, 8, 9];
+/// The different subframes that a receiver is given in turn.
+const RECORDED: usize = 4 * SUBFRAMES.len();
+
+/// Bytes that look random.
+fn pattern(seed: usize) -> impl Iterator<Item = u8> {
+    (1u64..).map(move |n| ((n + ((seed as u64) << 20)).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32).pow(2).to_be_bytes()[4])
+}
+
+/// A turbo code block, and its soft bits with a few errors.
+pub(crate) struct CodeBlock {
+    pub bytes: Vec<u8>,
+    soft: [Vec<Llr>; 3],
+}
+
+impl CodeBlock {
+    pub(crate) fn new(size: BlockSize) -> Self {
+        let bytes: Vec<u8> = pattern(0).take(size.bytes()).collect();
+        let mut noise = pattern(1).map(|byte| (byte % 43) as Llr - 21);
+        let soft = TransportEncoder::new(Isa::detect())
+            .encode_code_block(size, &bytes)
+            .map(|bits| bits.iter().zip(&mut noise).map(|(&bit, noise)| 20 - 40 * bit as Llr + noise).collect());
+        Self { bytes, soft }
+    }
+
+    pub(crate) fn streams(&self) -> [&[Llr]; 3] {
+        self.soft.each_ref().map(Vec::as_slice)
+    }
+}
+
+/// A cell with one group call, heard on one antenna through white noise.
+#[derive(Clone, Copy)]
+pub(crate) struct Case {
+    pub name: &'static str,
+    pub bandwidth: Bandwidth,
+    pub ports: Ports,
+    pub cfi: u8,
+    pub blocks: u8,
+    pub mcs: u8,
+    /// Of one PDSCH resource element.
+    pub snr_db: f64,
+    /// The groups that the receiver watches.
+    pub groups: u16,
+    /// Whether the DCIs of other calls fill the control region.
+    pub busy: bool,
+}
+
+pub(crate) const FULL: Case = Case {
+    name: "full-20mhz",
+    bandwidth: Bandwidth::Mhz20,
+    ports: Ports::Two,
+    cfi: 1,
+    blocks: 100,
+    mcs: 28,
+    snr_db: 30.0,
+    groups: 1,
+    busy: false,
+};
+const VOICE: Case = Case { name: "voice-20mhz", blocks: 3, mcs: 9, snr_db: 20.0, ..FULL };
+const BUSY: Case = Case { cfi: 3, busy: true, ..VOICE };
+
+pub(crate) const CASES: [Case; 8] = [
+    Case { name: "voice-5mhz", bandwidth: Bandwidth::Mhz5, ports: Ports::One, cfi: 3, ..VOICE },
+    VOICE,
+    FULL,
+    Case { name: "full-20mhz-21db", snr_db: 21.0, ..FULL },
+    Case { name: "full-20mhz-1port", ports: Ports::One, ..FULL },
+    Case { name: "watch-1", ..BUSY },
+    Case { name: "watch-16", groups: 16, ..BUSY },
+    Case { name: "watch-150", groups: 150, ..BUSY },
+];
+
+impl Case {
+    pub(crate) fn cell(&self) -> Cell {
+        Cell::new(Pci::default(), self.bandwidth, self.ports, None)
+    }
+
+    /// P_A and P_B, such that the ports together give a PDSCH element unit energy.
+    fn power(&self) -> (f32, u8) {
+        if self.ports == Ports::One { (0.0, 0) } else { (-3.0, 1) }
+    }
+
+    /// What the cell sends in the `index`-th subframe that is used.
+    pub(crate) fn schedule(&self, index: usize) -> Schedule {
+        let (cell, tti, (p_a, p_b)) = (self.cell(), tti(index), self.power());
+        let mut schedule = Schedule::default();
+        schedule.reset(tti, self.cfi);
+        schedule.p_b = p_b;
+        let dci = Dci::Downlink(Assignment::new(Allocation::Localized { start: 0, count: self.blocks }, self.mcs));
+        let foreign = (FOREIGN_RNTI..).map(Rnti).take(if self.busy { 200 } else { 0 });
+        let (cces, mut taken) = (cce_count(&cell, tti.subframe(), self.cfi), 0);
+        for rnti in std::iter::once(RNTI).chain(foreign) {
+            let mut candidates = SearchSpace::Specific(rnti).candidates(Aggregation::Two, tti.subframe(), cces);
+            if let Some(candidate) = candidates.find(|candidate| candidate.mask() & taken == 0) {
+                taken |= candidate.mask();
+                schedule.pdcch.push(Pdcch { rnti, dci, candidate });
+            }
+        }
+        let grant = dci.grant(&cell, tti.subframe()).expect("every case has a valid grant");
+        schedule.add_pdsch(RNTI, grant, p_a).iter_mut().zip(pattern(index)).for_each(|(to, from)| *to = from);
+        schedule
+    }
+}
+
+fn tti(index: usize) -> Tti {
+    Tti::new((index / SUBFRAMES.len() % 1024) as u16, SUBFRAMES[index % SUBFRAMES.len()])
+}
+
+/// A receiver in synchronism, and the subframes that it hears over and over.
+pub(crate) struct Reception {
+    /// Each subframe's samples and transport block.
+    pub recording: Vec<(Vec<C32>, Vec<u8>)>,
+    /// The subframes heard so far.
+    count: usize,
+    samples: Vec<C32>,
+    cell: Cell,
+    demodulator: Demodulator,
+    grid: Grid,
+    decoder: Decoder,
+    watch: Watch,
+    received: Received,
+}
+
+impl Reception {
+    /// The decoder learns the channel as it goes, so it starts by hearing the recording a few times.
+    pub(crate) fn new(case: &Case, fft_size: usize) -> Self {
+        let (cell, (p_a, p_b)) = (case.cell(), case.power());
+        let mut transmitter = Transmitter::new(cell, fft_size);
+        let mut channel = Channel::new(15e3 * fft_size as f64, 1, 1);
+        channel.set_snr_db(Some(case.snr_db));
+        let link = channel.add_link(&Link::new(case.ports.count()));
+        let record = |index| {
+            let schedule = case.schedule(index);
+            channel.send(link, transmitter.transmit(&schedule).expect("every case fits its cell"));
+            (channel.receive()[0].clone(), schedule.pdsch().flat_map(|pdsch| pdsch.data).copied().collect())
+        };
+        let mut watch = Watch::default();
+        watch.reset(Some(cell));
+        watch.p_b = Some(p_b);
+        (0..case.groups).for_each(|group| watch.add(Rnti(RNTI.0 + group), Role::Group { own_space: true }, p_a));
+        let mut reception = Self {
+            recording: (0..RECORDED).map(record).collect(),
+            count: 0,
+            samples: vec![C32::ZERO; 15 * fft_size],
+            cell,
+            demodulator: Demodulator::new(fft_size),
+            grid: Grid::new(1),
+            decoder: Decoder::new(),
+            watch,
+            received: Received::default(),
+        };
+        for _ in 0..2 * RECORDED {
+            reception.arrive();
+            reception.receive();
+        }
+        reception
+    }
+
+    /// Writes the next subframe's samples to the receiver's buffer, as a radio would.
+    pub(crate) fn arrive(&mut self) {
+        self.samples.copy_from_slice(&self.recording[self.count % RECORDED].0);
+    }
+
+    /// From the samples to the checked transport block.
+    pub(crate) fn receive(&mut self) {
+        let (cp, size) = (self.cell.cp, self.demodulator.fft_size());
+        let early = size / 64;
+        self.grid.reset(self.cell.bandwidth, cp);
+        for symbol in 0..cp.symbols() {
+            // The corrections cost the same whatever their values, if those change with each subframe.
+            let correction = Correction { phase: 0.0, step: 1e-9 * (self.count % 2) as f64, delay: early as f64 };
+            let window = &self.samples[cp.symbol_start(symbol + 1, size) - size - early..][..size];
+            self.demodulator.demodulate(window, correction, &mut self.grid, 0, symbol);
+        }
+        self.decoder.decode(tti(self.count), &self.grid, &self.watch, &mut self.received);
+        self.count += 1;
+    }
+
+    /// Whether the last subframe gave the bytes that were sent.
+    pub(crate) fn is_right(&self) -> bool {
+        let sent = &self.recording[(self.count - 1) % RECORDED].1;
+        self.received.blocks().any(|block| block.data() == Some(sent))
+    }
+}
