@@ -1,11 +1,13 @@
 //! The `btrunc` command.
 
+mod decode;
 mod devices;
 mod failure;
 mod history;
 mod listen;
 mod manual;
 mod output;
+mod pcap;
 mod radio;
 mod report;
 mod rx;
@@ -43,6 +45,10 @@ enum Command {
     Rx(rx::Args),
     /// List every cell in a recording or on the air, with its MIB
     Scan(scan::Args),
+    /// Show an RRC message, given in hex, as JSON
+    Decode(decode::Args),
+    /// Install the plug-in that teaches Wireshark B-TrunC
+    Wireshark(pcap::plugin::Args),
     /// List the radios attached, and check that this host is fit for real time
     Devices(devices::Args),
     /// Print a shell's completion script
@@ -59,6 +65,8 @@ fn run(command: Command) -> anyhow::Result<()> {
         Command::Rx(args) => rx::run(&args),
         Command::Terminal(args) => terminal::run(&args),
         Command::Scan(args) => scan::run(&args),
+        Command::Decode(args) => decode::run(&args),
+        Command::Wireshark(args) => pcap::plugin::run(&args),
         Command::Devices(args) => devices::run(&args),
         Command::Completions(args) => manual::completions(&args, Cli::command()),
         Command::Man(args) => manual::man(&args, Cli::command()),

@@ -60,6 +60,9 @@ pub(crate) struct OutputArgs {
     /// Write a self-contained page with the cell, its signal, calls, warnings and latency
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
+    /// Write a capture for Wireshark to a file or a named pipe; - is standard output
+    #[arg(long, value_name = "FILE")]
+    pub(crate) pcap: Option<std::path::PathBuf>,
     /// Overwrite files that exist; an input never is
     #[arg(long)]
     force: bool,
@@ -89,6 +92,9 @@ impl OutputArgs {
         // Last, since it waits for the user at the end.
         if self.tui {
             sinks.add(Dashboard::new(info, self.detail())?);
+        }
+        if let Some(path) = &self.pcap {
+            sinks.add(crate::pcap::Capture::create(path, info.live, outputs)?);
         }
         Ok(sinks)
     }

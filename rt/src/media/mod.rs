@@ -20,6 +20,7 @@ mod clip;
 mod g711;
 mod packet;
 mod recorder;
+mod session;
 #[cfg(test)]
 mod tests;
 
@@ -28,6 +29,7 @@ pub use clip::{Clip, ClipError, Talker};
 pub use g711::Law;
 pub use packet::{Datagram, Flow};
 pub use recorder::{Recorder, Sound};
+pub use session::Sessions;
 
 /// The length of a speech frame.
 pub const FRAME_MS: u32 = 20;

@@ -24,14 +24,14 @@ pub enum Sound {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Codec {
+pub(super) enum Codec {
     Amr(Band, Packing),
     G711(Law),
 }
 
 impl Codec {
     /// The codec that most of `packets` fit. Payload types decide only where RFC 3551 fixes them.
-    fn recognise(packets: &[Rtp]) -> Option<Self> {
+    pub(super) fn recognise(packets: &[Rtp]) -> Option<Self> {
         let loudness = |law: &Law| {
             packets
                 .iter()

@@ -32,6 +32,21 @@ fn umts_messages_decode_and_encode_back() {
     assert!(check_rows(&text) >= 5);
 }
 
+#[test]
+fn random_umts_pages_agree_with_pycrate() {
+    if !btrunc_testkit::has_tool("python3", &["-c", "import pycrate_asn1dir"]) {
+        return;
+    }
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/it/random_paging.py");
+    let output = std::process::Command::new("python3").args([script, "400"]).output().unwrap();
+    assert_eq!(
+        check_rows(&String::from_utf8_lossy(&output.stdout)),
+        400,
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
+}
+
 /// The columns of `bcch-dl-sch.tsv` after the first.
 fn summary(message: &BcchDlSchMessage) -> String {
     match message {

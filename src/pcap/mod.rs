@@ -1,0 +1,255 @@
+//! `--pcap`: what was on the air, as a capture that Wireshark reads with no preference set.
+//!
+//! Every transport block is a MAC-LTE record. What Wireshark cannot get at from there, because it
+//! is B-TrunC's or is ciphered, follows in records of its own: IP packets and RRC messages.
+
+mod file;
+pub(crate) mod plugin;
+mod record;
+#[cfg(test)]
+mod tests;
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use anyhow::Result;
+use btrunc_hw::Outputs;
+use btrunc_l2::mac::{
+    BsrKind, Control, DownlinkControl, Element, Lcid, Multiplexer, UplinkControl, demultiplex,
+};
+use btrunc_l2::security::Direction;
+use btrunc_phy::downlink::Role;
+use btrunc_phy::{Cell, Pci, Rnti, Tti};
+use btrunc_rrc::messages::{self, BcchDlSchMessage, DlCcchMessage, PcchMessage, Sib, SystemInformation};
+use btrunc_rrc::terminal;
+use btrunc_rt::media::Sessions;
+use btrunc_rt::receiver::{Config, Event, EventKind, Summary};
+
+use crate::output::Sink;
+use file::CaptureFile;
+use record::{Mac, RntiKind};
+
+/// How many connections are remembered.
+const MAX_CONNECTIONS: usize = 4096;
+const LAST_RA_RNTI: u16 = 60;
+
+/// A subframe of a cell, and its start in seconds from the first sample.
+#[derive(Clone, Copy)]
+struct Moment {
+    time: f64,
+    tti: Tti,
+    cell: Cell,
+}
+
+/// A capture being written.
+pub(crate) struct Capture {
+    file: CaptureFile,
+    /// The cell that a terminal's events are of.
+    cell: Option<Cell>,
+    trunking_cell: bool,
+    /// A number for each connection whose set-up is in the capture.
+    connections: HashMap<(Pci, Rnti), u16>,
+    last_connection: u16,
+    sessions: Sessions,
+}
+
+impl Capture {
+    /// Creates `path`. Records of `live` samples carry the time of day.
+    pub(crate) fn create(path: &Path, live: bool, outputs: &Outputs) -> Result<Self> {
+        let (connections, sessions) = Default::default();
+        let file = CaptureFile::create(path, live, outputs)?;
+        Ok(Self { file, cell: None, trunking_cell: false, connections, last_connection: 0, sessions })
+    }
+
+    fn mac(&self, at: Moment, direction: Direction, rnti: Rnti, kind: RntiKind) -> Mac {
+        let connection = self.connections.get(&(at.cell.pci, rnti)).copied().unwrap_or(0);
+        Mac { duplex: at.cell.duplex, direction, tti: at.tti, rnti, kind, connection, opaque: false }
+    }
+
+    fn write_mib(&mut self, at: Moment) -> Result<()> {
+        let mib = messages::Mib {
+            dl_bandwidth: messages::Bandwidth::from_number(at.cell.bandwidth.prb() as i32)
+                .unwrap_or_default(),
+            phich_config: messages::PhichConfig {
+                phich_duration: messages::PhichDuration::from_index(at.cell.phich.duration as usize)
+                    .unwrap_or_default(),
+                phich_resource: messages::PhichResource::from_index(at.cell.phich.resource as usize)
+                    .unwrap_or_default(),
+            },
+            system_frame_number: (at.tti.sfn() >> 2) as u8,
+            spare: 0,
+        };
+        let mac = self.mac(at, Direction::Downlink, Rnti(0), RntiKind::None);
+        self.file.write(at.time, &mac.record(&mib.encode()?))
+    }
+
+    fn write_downlink(&mut self, at: Moment, rnti: Rnti, role: Option<Role>, block: &[u8]) -> Result<()> {
+        let kind = match (rnti, role) {
+            (Rnti::SI, _) => RntiKind::SystemInformation,
+            (Rnti::P, _) => RntiKind::Paging,
+            (Rnti::TP, _) => RntiKind::None,
+            (_, Some(Role::Group { .. } | Role::GroupSps { .. })) => RntiKind::Group,
+            (Rnti(..=LAST_RA_RNTI), None | Some(Role::Common)) => RntiKind::RandomAccess,
+            _ => RntiKind::Cell,
+        };
+        let elements = if kind == RntiKind::Cell { elements::<DownlinkControl>(block) } else { Vec::new() };
+        for element in &elements {
+            if let Element::Sdu(Lcid::CCCH, message) = element {
+                self.follow_connection((at.cell.pci, rnti), message);
+            }
+        }
+        let mut mac = self.mac(at, Direction::Downlink, rnti, kind);
+        if carries(&elements, |lcid| lcid == Lcid::TCCH || lcid.is_ttch()) {
+            mac.kind = RntiKind::Group;
+        }
+        mac.opaque = rnti == Rnti::TP || mac.kind == RntiKind::Group || would_be_misread(&mac, &elements);
+        self.file.write(at.time, &mac.record(block))
+    }
+
+    fn write_uplink(&mut self, at: Moment, rnti: Rnti, block: &[u8]) -> Result<()> {
+        let mut elements = elements::<UplinkControl>(block);
+        let is_trunking = |element: &Element<_>| {
+            matches!(
+                element,
+                Element::Control(UplinkControl::GRnti(_) | UplinkControl::Bsr(BsrKind::Trunking, _))
+            )
+        };
+        let mac = self.mac(at, Direction::Uplink, rnti, RntiKind::Cell);
+        let (trunking, misread) = (elements.iter().any(is_trunking), would_be_misread(&mac, &elements));
+        self.file.write(at.time, &Mac { opaque: trunking || misread, ..mac }.record(block))?;
+        if !trunking || misread || !carries(&elements, |lcid| lcid <= Lcid::SRB2) {
+            return Ok(());
+        }
+        // The block again, with padding for the trunking elements, so that Wireshark sees its signalling.
+        elements.retain(|element| !is_trunking(element));
+        let mut standard = Multiplexer::new(block.len());
+        for element in elements {
+            match element {
+                Element::Control(control) => standard.push_control(control),
+                Element::Sdu(lcid, sdu) => standard.push_sdu(lcid, sdu),
+            };
+        }
+        self.file.write(at.time, &mac.record(&standard.finish()))
+    }
+
+    fn follow_connection(&mut self, terminal: (Pci, Rnti), ccch_message: &[u8]) {
+        if self.connections.len() == MAX_CONNECTIONS {
+            self.connections.clear();
+        }
+        self.connections.remove(&terminal);
+        if let Ok(DlCcchMessage::RrcConnectionSetup(_)) = DlCcchMessage::decode(ccch_message) {
+            self.last_connection = self.last_connection.checked_add(1).unwrap_or(1);
+            self.connections.insert(terminal, self.last_connection);
+        }
+    }
+
+    /// Writes what a terminal has read out of the blocks before.
+    fn write_news(&mut self, time: f64, news: &terminal::Event) -> Result<()> {
+        match news {
+            terminal::Event::Sib1(access) => {
+                self.trunking_cell = access.trunking;
+                Ok(())
+            }
+            terminal::Event::SystemInformation { bytes, .. } => self.write_trunking_sib(time, bytes),
+            terminal::Event::Sdu { data, .. } | terminal::Event::DedicatedSdu { data, .. } => {
+                self.write_packet(time, data)
+            }
+            terminal::Event::Message { channel, bytes, .. } => self.write_message(time, channel, bytes),
+            _ => Ok(()),
+        }
+    }
+
+    fn write_trunking_sib(&mut self, time: f64, message: &[u8]) -> Result<()> {
+        let Ok(BcchDlSchMessage::SystemInformation(information)) = BcchDlSchMessage::decode(message) else {
+            return Ok(());
+        };
+        let Some(sib) = information.sibs.into_iter().find(|sib| matches!(sib, Sib::Trunking(_))) else {
+            return Ok(());
+        };
+        let alone = BcchDlSchMessage::SystemInformation(SystemInformation::new(vec![sib])).encode()?;
+        self.file.write(time, &record::labelled("data", "B-TrunC SIB", &alone))
+    }
+
+    fn write_message(&mut self, time: f64, channel: &str, message: &[u8]) -> Result<()> {
+        let pages_group = || {
+            PcchMessage::decode(message)
+                .is_ok_and(|PcchMessage::Paging(page)| !page.trunking_records().is_empty())
+        };
+        let record = match channel {
+            "dl-dcch" => record::exported("lte-rrc.dl.dcch", message),
+            "ul-dcch" => record::exported("lte-rrc.ul.dcch", message),
+            "dl-dtch" | "ul-dtch" => return self.write_packet(time, message),
+            "tcch" => record::labelled("data", "B-TrunC TCCH", message),
+            "pcch" if self.trunking_cell && pages_group() => {
+                record::labelled("data", "B-TrunC PCCH", message)
+            }
+            _ => return Ok(()),
+        };
+        self.file.write(time, &record)
+    }
+
+    /// Wireshark takes UDP for RTP only after a session description, so one goes before each stream.
+    fn write_packet(&mut self, time: f64, packet: &[u8]) -> Result<()> {
+        if let Some(description) = self.sessions.announce(packet) {
+            self.file.write(time, &record::labelled("sdp", "Inferred", description.as_bytes()))?;
+        }
+        self.file.write(time, &record::exported(if is_ip(packet) { "ip" } else { "data" }, packet))
+    }
+}
+
+impl Sink for Capture {
+    fn configure(&self, config: &mut Config) {
+        (config.blocks, config.terminal.trace) = (true, true);
+    }
+
+    fn handle(&mut self, event: &Event) -> Result<()> {
+        if let EventKind::Cell(found) = &event.kind {
+            self.cell = Some(found.cell);
+        }
+        let at = self.cell.zip(event.tti).map(|(cell, tti)| Moment { time: event.time, tti, cell });
+        match (&event.kind, at) {
+            (EventKind::Cell(_), Some(at)) => self.write_mib(at),
+            (EventKind::Block(block), Some(at)) => block
+                .data
+                .as_ref()
+                .map_or(Ok(()), |data| self.write_downlink(at, block.rnti, block.role, data)),
+            (EventKind::Uplink { rnti, data, .. }, Some(at)) => self.write_uplink(at, *rnti, data),
+            (EventKind::Terminal(news), _) => self.write_news(event.time, news),
+            _ => Ok(()),
+        }
+    }
+
+    fn finish(&mut self, _: &Summary) -> Result<()> {
+        Ok(())
+    }
+
+    fn ends_run(&self) -> bool {
+        self.file.is_abandoned()
+    }
+}
+
+/// The elements of a MAC PDU; none if it is malformed, which Wireshark will say.
+fn elements<C: Control>(block: &[u8]) -> Vec<Element<'_, C>> {
+    demultiplex(block).into_iter().flatten().collect()
+}
+
+fn carries<C>(elements: &[Element<C>], channel: impl Fn(Lcid) -> bool) -> bool {
+    elements.iter().any(|element| matches!(*element, Element::Sdu(lcid, _) if channel(lcid)))
+}
+
+/// After a handover or a re-establishment, Wireshark has not seen ciphering begin under the new
+/// C-RNTI, and would read ciphertext as RRC.
+fn would_be_misread<C>(mac: &Mac, elements: &[Element<C>]) -> bool {
+    mac.connection == 0 && carries(elements, |lcid| lcid == Lcid::SRB1 || lcid == Lcid::SRB2)
+}
+
+/// Whether `packet` has the version of IPv4 or IPv6, and that header's length.
+fn is_ip(packet: &[u8]) -> bool {
+    const IPV6_HEADER_BYTES: usize = 40;
+    let word = |high, low| usize::from(u16::from_be_bytes([high, low]));
+    match *packet {
+        [0x45..=0x4f, _, high, low, ..] => word(high, low) == packet.len(),
+        [0x60..=0x6f, _, _, _, high, low, ..] => word(high, low) + IPV6_HEADER_BYTES == packet.len(),
+        _ => false,
+    }
+}

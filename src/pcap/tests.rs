@@ -1,0 +1,96 @@
+//! What no scenario or recording holds, put through real tshark with the plug-in.
+
+use std::process::Command;
+
+use btrunc_l2::mac::{Bsr, BufferSize};
+use btrunc_phy::{Bandwidth, Ports};
+
+use super::*;
+
+/// The `fields` of each record that `write` makes, apart by `|`.
+fn dissected(fields: &[&str], write: impl FnOnce(&mut Capture, Moment) -> Result<()>) -> Option<Vec<String>> {
+    btrunc_testkit::has_tool("tshark", &["--version"]).then(|| {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("test.pcap");
+        let mut capture = Capture::create(&path, false, &Outputs::new(false)).unwrap();
+        capture.trunking_cell = true;
+        let cell = Cell::new(Pci::new(1).unwrap(), Bandwidth::Mhz5, Ports::One, None);
+        write(&mut capture, Moment { time: 0.0, tti: Tti::default(), cell }).unwrap();
+        let mut tshark = Command::new("tshark");
+        tshark.env("HOME", folder.path()).args(["-T", "fields", "-E", "separator=|", "-r"]).arg(path);
+        tshark.args(["-X", concat!("lua_script:", env!("CARGO_MANIFEST_DIR"), "/wireshark/btrunc.lua")]);
+        let output = tshark.args(fields.iter().flat_map(|field| ["-e", field])).output().unwrap();
+        assert!(output.status.success(), "{output:?}");
+        String::from_utf8(output.stdout).unwrap().lines().map(str::to_owned).collect()
+    })
+}
+
+#[test]
+fn the_plug_in_reads_every_sample_message() {
+    let Some(path) = btrunc_testkit::shared("messages/trunking.jsonl") else { return };
+    let fields = [
+        "message",
+        "trunkingGroupID",
+        "g-Rnti",
+        "riv",
+        "p-t",
+        "imsi",
+        "dedicatedInfoNAS",
+        "isTrunkingUser",
+        "malformed",
+    ];
+    let fields = fields.map(|name| format!("btrunc.{name}"));
+    let lines = dissected(&fields.each_ref().map(String::as_str), |capture, at| {
+        for line in std::fs::read_to_string(path)?.lines() {
+            let row: serde_json::Value = serde_json::from_str(line)?;
+            let bytes = hex::decode(row["hex"].as_str().unwrap())?;
+            match row["channel"].as_str().unwrap().trim_end_matches("-trunking") {
+                "tpcch" => capture.write_downlink(at, Rnti::TP, Some(Role::Common), &bytes),
+                "bcch-dl-sch" => capture.write_trunking_sib(0.0, &bytes),
+                "ul-ccch" => capture.write_uplink(at, Rnti(70), &[&[0], &bytes[..]].concat()),
+                channel => capture.write_message(0.0, channel, &bytes),
+            }?;
+        }
+        Ok(())
+    });
+    let expected = [
+        "trunkingPaging|46001234567|17921||||||",
+        "trunkingPaging|46001234567|17921|||001010000000001|aabb||",
+        "groupCallConfig|||108|||||",
+        "groupCallConfig||||||01||",
+        "dlTrunkingInformationTransfer||||||010203||",
+        "groupCallRelease||||||||",
+        "groupCallRelease||||||7f||",
+        "paging|46001234567|17921||||||",
+        "sib32||||dB-3||||",
+        "|||||||1|",
+        "MeasurementReport-Trunking-IEs|46001234567|||||||",
+        "RRCConnectionReconfiguration-Trunking-IEs|46001234567|18177||dB0||||",
+    ];
+    assert!(lines.as_ref().is_none_or(|lines| *lines == expected), "{lines:#?}");
+}
+
+#[test]
+fn trunking_control_elements_go_to_the_plug_in_and_the_rest_to_wireshark() {
+    let size = BufferSize::from_bytes(100);
+    let fields = [
+        "btrunc.lcid",
+        "btrunc.ce.g_rnti",
+        "btrunc.bsr.size",
+        "lte-rrc.establishmentCause",
+        "_ws.expert.message",
+    ];
+    let lines = dissected(&fields, |capture, at| {
+        let mut block = Multiplexer::new(40);
+        block.push_control(UplinkControl::GRnti(Rnti(0x4601)));
+        block.push_control(UplinkControl::Bsr(BsrKind::Trunking, Bsr::Long([size; 4])));
+        block.push_sdu(Lcid::CCCH, &[0x50, 0x12, 0x34, 0x56, 0x78, 0x95]);
+        capture.write_uplink(at, Rnti(70), &block.finish())?;
+        let mut block = Multiplexer::new(8);
+        block.push_control(UplinkControl::Bsr(BsrKind::Trunking, Bsr::Truncated { group: 1, size }));
+        capture.write_uplink(at, Rnti(70), &block.finish())?;
+        capture.write_message(0.0, "tcch", &[0x13, 0x2b])
+    });
+    let expected = ["11,17,0|17921|16,16,16,16||", "|||2|", "15||16||", "||||the message ends too soon"];
+    assert!(lines.as_ref().is_none_or(|lines| *lines == expected), "{lines:#?}");
+}
