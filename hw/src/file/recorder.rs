@@ -1,17 +1,20 @@
 //! Recording a source while it is read, on a thread of its own, so that the disk cannot delay a radio.
 
-use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
-
-use crossbeam_channel::{Receiver, Sender, bounded};
+use std::time::Duration;
 
 use super::SigmfWriter;
 use crate::{Complex32, Error, Fault, MAX_CHANNELS, Monitor, Read, Result, Sink, Source, StreamInfo};
 
 /// Samples a channel in one block.
 const BLOCK: usize = 32_768;
-/// Blocks in the pool: 32 MiB a channel, or 180 ms at 23.04 Msps.
+/// Blocks in the ring: 32 MiB a channel, or 180 ms at 23.04 Msps.
 const BLOCKS: usize = 128;
+/// How often a source that can wait looks for a free block.
+const RETRY: Duration = Duration::from_millis(1);
 
 struct Block {
     first: u64,
@@ -19,18 +22,36 @@ struct Block {
     channels: Vec<Vec<Complex32>>,
 }
 
-impl Block {
-    fn len(&self) -> usize {
-        self.channels[0].len()
+/// Blocks on their way to the disk.
+///
+/// The two counts say which thread owns each block, so no lock is ever contended and the reader never
+/// waits. A channel would not do: it spins on a pre-empted peer, which hangs a real-time thread.
+struct Ring {
+    blocks: Vec<Mutex<Block>>,
+    filled: AtomicUsize,
+    saved: AtomicUsize,
+    closed: AtomicBool,
+}
+
+impl Ring {
+    fn block(&self, count: usize) -> MutexGuard<'_, Block> {
+        self.blocks[count % BLOCKS].lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn is_full(&self) -> bool {
+        self.filled.load(Acquire) - self.saved.load(Acquire) == BLOCKS
     }
 }
 
 struct Recorder {
     source: Box<dyn Source>,
-    free: Receiver<Block>,
-    /// The queue to the writing thread, and that thread, until the recording is closed.
-    writer: Option<(Sender<Block>, JoinHandle<Result<()>>)>,
-    filling: Option<Block>,
+    ring: Arc<Ring>,
+    /// Until the recording is closed.
+    writer: Option<JoinHandle<Result<()>>>,
+    /// Samples in the block being filled.
+    held: usize,
+    /// The index that would follow on from them.
+    next: u64,
     broken: bool,
 }
 
@@ -39,26 +60,29 @@ struct Recorder {
 /// A live source never waits for the disk: what does not fit is counted and marked as a gap. If the disk
 /// fails, reception goes on, and the error takes the place of [`Read::End`].
 pub fn record(source: Box<dyn Source>, writer: SigmfWriter) -> Box<dyn Source> {
-    let (to_writer, full) = bounded(BLOCKS);
-    let (to_pool, free) = bounded(BLOCKS);
-    for _ in 0..BLOCKS {
-        // Filled now, so that the radio's thread meets no page fault.
-        let channels = vec![vec![Complex32::ONE; BLOCK]; source.info().channels];
-        let _ = to_pool.send(Block { first: 0, follows_break: false, channels });
-    }
-    let monitor = source.monitor().clone();
-    let thread = thread::spawn(move || save(writer, &full, &to_pool, &monitor));
-    Box::new(Recorder { source, free, writer: Some((to_writer, thread)), filling: None, broken: false })
+    // Filled now, so that the radio's thread meets no page fault.
+    let channels = || vec![vec![Complex32::ONE; BLOCK]; source.info().channels];
+    let blocks =
+        (0..BLOCKS).map(|_| Mutex::new(Block { first: 0, follows_break: false, channels: channels() }));
+    let ring =
+        Arc::new(Ring { blocks: blocks.collect(), filled: 0.into(), saved: 0.into(), closed: false.into() });
+    let (shared, monitor) = (ring.clone(), source.monitor().clone());
+    let writer = Some(thread::spawn(move || save(writer, &shared, &monitor)));
+    Box::new(Recorder { source, ring, writer, held: 0, next: 0, broken: false })
 }
 
-fn save(
-    mut writer: SigmfWriter,
-    full: &Receiver<Block>,
-    pool: &Sender<Block>,
-    monitor: &Monitor,
-) -> Result<()> {
+fn save(mut writer: SigmfWriter, ring: &Ring, monitor: &Monitor) -> Result<()> {
     let mut outcome = Ok(());
-    for block in full {
+    loop {
+        let (closed, saved) = (ring.closed.load(Acquire), ring.saved.load(Acquire));
+        if saved == ring.filled.load(Acquire) {
+            if closed {
+                return outcome;
+            }
+            thread::park();
+            continue;
+        }
+        let block = ring.block(saved);
         if outcome.is_ok() {
             if block.follows_break {
                 writer.mark_break();
@@ -69,59 +93,68 @@ fn save(
             monitor.add(Fault::DiskFull, outcome.is_err().into());
         }
         if outcome.is_err() {
-            monitor.add(Fault::UnrecordedSamples, block.len() as u64);
+            monitor.add(Fault::UnrecordedSamples, block.channels[0].len() as u64);
         }
-        let _ = pool.send(block);
+        drop(block);
+        ring.saved.store(saved + 1, Release);
     }
-    outcome
 }
 
 impl Recorder {
     fn keep(&mut self, first: u64, channels: &[&mut [Complex32]], count: usize) {
-        if self.filling.as_ref().is_some_and(|block| block.first + block.len() as u64 != first) {
+        if std::mem::replace(&mut self.next, first + count as u64) != first {
             self.flush();
         }
         let mut done = 0;
         while done < count {
-            let Some(mut block) = self.filling.take().or_else(|| self.fresh_block(first + done as u64))
-            else {
+            if !self.has_room() {
                 return self.monitor().add(Fault::UnrecordedSamples, (count - done) as u64);
-            };
-            let (size, end) =
-                ((BLOCK - block.len()).min(count - done), BLOCK.min(block.len() + count - done));
+            }
+            let mut block = self.ring.block(self.ring.filled.load(Acquire));
+            if self.held == 0 {
+                (block.first, block.follows_break) = (first + done as u64, std::mem::take(&mut self.broken));
+                block.channels.iter_mut().for_each(Vec::clear);
+            }
+            let size = (BLOCK - self.held).min(count - done);
+            self.held += size;
             for (channel, stored) in block.channels.iter_mut().enumerate() {
                 stored.extend_from_slice(
                     channels.get(channel).map_or(&[], |samples| &samples[done..done + size]),
                 );
-                stored.resize(end, Complex32::ZERO);
+                stored.resize(self.held, Complex32::ZERO);
             }
+            drop(block);
             done += size;
-            self.filling = Some(block);
-            if end == BLOCK {
+            if self.held == BLOCK {
                 self.flush();
             }
         }
     }
 
-    fn fresh_block(&mut self, first: u64) -> Option<Block> {
-        let mut block = if self.info().live { self.free.try_recv().ok() } else { self.free.recv().ok() }?;
-        block.first = first;
-        block.follows_break = std::mem::take(&mut self.broken);
-        block.channels.iter_mut().for_each(Vec::clear);
-        Some(block)
+    /// Whether there is a block to fill. A source that is not live waits for one.
+    fn has_room(&self) -> bool {
+        while self.ring.is_full()
+            && !self.info().live
+            && self.writer.as_ref().is_some_and(|writer| !writer.is_finished())
+        {
+            thread::sleep(RETRY);
+        }
+        !self.ring.is_full()
     }
 
     fn flush(&mut self) {
-        if let Some((block, (queue, _))) = self.filling.take().zip(self.writer.as_ref()) {
-            let _ = queue.send(block);
+        if std::mem::take(&mut self.held) > 0 {
+            self.ring.filled.fetch_add(1, Release);
+            self.writer.iter().for_each(|writer| writer.thread().unpark());
         }
     }
 
     fn close(&mut self) -> Result<()> {
         self.flush();
-        let Some((queue, thread)) = self.writer.take() else { return Ok(()) };
-        drop(queue);
-        thread.join().unwrap_or_else(|_| Err(Error::Output("the recording thread failed".into())))
+        self.ring.closed.store(true, Release);
+        let Some(writer) = self.writer.take() else { return Ok(()) };
+        writer.thread().unpark();
+        writer.join().unwrap_or_else(|_| Err(Error::Output("the recording thread failed".into())))
     }
 }
 

@@ -1,12 +1,16 @@
 //! Nothing is lost: outputs, the SigMF writer and the recorder.
 
 use std::fs;
+use std::io::Read as _;
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::symlink;
 use std::path::Path;
 use std::process::Command;
+use std::sync::Arc;
 
 use btrunc_hw::{
-    Complex32, Fault, FileOptions, Format, Outputs, SigmfWriter, Sink, StreamInfo, open_file, record,
+    Complex32, Fault, FileOptions, Format, Monitor, Outputs, Read, SigmfWriter, Sink, Source, StreamInfo,
+    open_file, record,
 };
 use btrunc_testkit::has_tool;
 use serde_json::json;
@@ -121,4 +125,54 @@ fn a_full_disk_is_counted_and_named_and_reception_goes_on() {
         source.monitor().faults().collect::<Vec<_>>(),
         [(Fault::UnrecordedSamples, 100_000), (Fault::DiskFull, 1)]
     );
+}
+
+/// A radio whose samples, each the number of its read, come as fast as they are read.
+struct Ramp(StreamInfo, Arc<Monitor>, u64);
+
+impl Source for Ramp {
+    fn info(&self) -> &StreamInfo {
+        &self.0
+    }
+
+    fn read(&mut self, channels: &mut [&mut [Complex32]]) -> btrunc_hw::Result<Read> {
+        let (first, count) = (self.2, channels[0].len());
+        self.2 += count as u64;
+        channels[0].fill(Complex32::new((first / count as u64) as f32, 0.0));
+        Ok(Read::Samples { first, count })
+    }
+
+    fn monitor(&self) -> &Arc<Monitor> {
+        &self.1
+    }
+}
+
+#[test]
+fn a_disk_that_stalls_costs_a_marked_gap_and_never_holds_up_the_radio() {
+    const READ: usize = 32_768;
+    let folder = tempdir().unwrap();
+    let data = folder.path().join("x.sigmf-data");
+    let (mut stalled, pipe) = std::io::pipe().unwrap();
+    symlink(format!("/dev/fd/{}", pipe.as_raw_fd()), &data).unwrap();
+    let mut info = StreamInfo::new(1.92e6, 1);
+    info.live = true;
+    let mut source = record(Box::new(Ramp(info, Arc::default(), 0)), writer(&data, 1, Format::CF32));
+    drop(pipe);
+    let mut buffer = vec![Complex32::ZERO; READ];
+    for _ in 0..130 {
+        source.read(&mut [&mut buffer]).unwrap();
+    }
+    assert_eq!(source.monitor().count(Fault::UnrecordedSamples), 2 * READ as u64);
+
+    let mut saved = vec![0; 3 * 8 * READ];
+    stalled.read_exact(&mut saved).unwrap();
+    source.read(&mut [&mut buffer]).unwrap();
+    let closing = std::thread::spawn(move || drop(source));
+    stalled.read_to_end(&mut saved).unwrap();
+    closing.join().unwrap();
+    fs::remove_file(&data).unwrap();
+    fs::write(&data, saved).unwrap();
+    let heard = read_file(&data, &FileOptions::default());
+    assert_eq!(heard.seams, [(128 * READ, Some(2 * READ as u64))]);
+    assert_eq!(heard.channels[0][128 * READ].re / heard.channels[0][READ].re, 130.0);
 }
