@@ -1,5 +1,7 @@
 //! `btrunc bench`: measurements on the user's own machine.
 
+mod demod;
+mod latency;
 mod peer;
 mod subframe;
 mod timing;
@@ -18,6 +20,10 @@ pub(crate) struct Args {
 
 #[derive(clap::Subcommand, Debug)]
 enum Measurement {
+    /// Run the receiver tests of TS 36.101, and measure block errors and false calls
+    Demod(demod::Args),
+    /// Run the whole pipeline by the clock, and report its latency
+    Latency(latency::Args),
     /// Time one core from a subframe's samples to its checked transport block
     Subframe(subframe::Args),
     /// Time the turbo decoder on each instruction set
@@ -26,6 +32,8 @@ enum Measurement {
 
 pub(crate) fn run(Args { json, measurement }: Args) -> anyhow::Result<()> {
     match measurement {
+        Measurement::Demod(args) => demod::run(&args),
+        Measurement::Latency(args) => latency::run(&args, json),
         Measurement::Subframe(args) => subframe::run(&args, json),
         Measurement::Turbo(args) => turbo::run(&args, json),
     }
