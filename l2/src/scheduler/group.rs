@@ -195,6 +195,16 @@ impl Group {
         self.traffic.iter().map(|(_, sender)| sender.discarded()).sum()
     }
 
+    /// Closes it again under other identifiers. What is queued stays, and so does its assignment.
+    pub(super) fn rename(&mut self, g_rnti: Rnti, sps_rnti: Rnti) {
+        self.config.g_rnti = g_rnti;
+        (self.control_from, self.traffic_from, self.releases_left) = (None, None, 0);
+        if let Some(sps) = &mut self.config.sps {
+            sps.rnti = sps_rnti;
+            self.assignment.iter_mut().for_each(|assignment| assignment.announced = !sps.by_dci);
+        }
+    }
+
     pub(super) fn urgency(&self) -> Urgency {
         self.config.priority.into()
     }

@@ -219,6 +219,14 @@ impl Scheduler {
         self.groups.get_mut(&g_rnti)
     }
 
+    /// Moves a group to another G-RNTI and SPS G-RNTI. It sends nothing until it is opened again.
+    pub fn rename_group(&mut self, old: Rnti, g_rnti: Rnti, sps_rnti: Rnti) -> Option<&mut Group> {
+        let mut group = self.groups.remove(&old)?;
+        self.unicast.forget_group(old);
+        group.rename(g_rnti, sps_rnti);
+        Some(self.groups.entry(g_rnti).insert_entry(group).into_mut())
+    }
+
     /// Forgets a group, with whatever it still has queued.
     pub fn remove_group(&mut self, g_rnti: Rnti) {
         self.groups.remove(&g_rnti);

@@ -10,7 +10,7 @@ use crate::{STmsi, Tgid};
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Event {
-    /// The first page of a call went out.
+    /// The first page of a call, or of its new G-RNTI, went out.
     #[non_exhaustive]
     CallPaged {
         /// The group.

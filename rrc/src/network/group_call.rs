@@ -6,7 +6,7 @@ use btrunc_phy::{Cell, Rnti, Tti};
 
 use super::Event;
 use super::event::Events;
-use super::plan::Plan;
+use super::plan::{Names, Plan};
 use crate::Tgid;
 use crate::messages::TcchMessage;
 
@@ -100,6 +100,13 @@ impl GroupCall {
             group.open(now + REACTION_TIME);
             group.repeat_activation(now + REACTION_TIME);
         }
+    }
+
+    /// Starts over with pages and configuration, now that the `group` has other identifiers.
+    pub(super) fn rename(&mut self, names: Names, group: &Group) {
+        self.plan.rename(names, group.config().clone());
+        (self.pages, self.first_page, self.last_page, self.config_due, self.configured) =
+            (0, None, None, None, false);
     }
 
     /// Ends the call with the encoded `release`, once its queues are empty.

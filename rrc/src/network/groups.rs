@@ -5,7 +5,7 @@ use btrunc_phy::Rnti;
 
 use super::error::{ensure, within};
 use super::group_call::GroupCall;
-use super::plan::{Names, Plan};
+use super::plan::{Names, Plan, SEQUENCE_NUMBERS};
 use super::{Bearers, Call, Error, Network};
 use crate::Tgid;
 use crate::messages::{DlTrunkingInformationTransfer, GroupCallRelease, TcchMessage, Transaction};
@@ -14,7 +14,6 @@ use crate::messages::{DlTrunkingInformationTransfer, GroupCallRelease, TcchMessa
 const GROUP_RNTIS: std::ops::RangeInclusive<u16> = 0x4000..=0xFFF3;
 /// Lower values may be RA-RNTIs (YD/T 2741 table 13).
 const LOWEST_G_RNTI: u16 = 0x003D;
-const SEQUENCE_NUMBERS: u8 = 8;
 
 impl Network {
     /// Starts a group call, and gives its G-RNTI. It is paged at the next occasion; SDUs may follow at
@@ -78,6 +77,19 @@ impl Network {
         Ok(())
     }
 
+    /// Moves a call to another G-RNTI, the `wanted` one or one that the cell picks, and gives it. The
+    /// call is paged anew with the same `callSeqNumber`, and its SDUs wait meanwhile.
+    pub fn change_g_rnti(&mut self, tgid: Tgid, wanted: Option<Rnti>) -> Result<Rnti, Error> {
+        let old = self.call(tgid)?.plan.names;
+        let names = self.free_names(wanted, old.sequence)?;
+        let group = self.scheduler.rename_group(old.g_rnti, names.g_rnti, names.sps_rnti);
+        let call = self.calls.iter_mut().find(|call| call.g_rnti() == old.g_rnti);
+        let (call, group) = call.zip(group).ok_or(Error::NoCall(tgid))?;
+        call.rename(names, group);
+        self.next_g_rnti = names.sps_rnti.0 + 1;
+        Ok(names.g_rnti)
+    }
+
     /// The G-RNTI of a group's call, if one is up.
     pub fn g_rnti(&self, tgid: Tgid) -> Option<Rnti> {
         self.call(tgid).ok().map(GroupCall::g_rnti)
@@ -101,22 +113,25 @@ impl Network {
         if self.call(call.tgid).is_ok() {
             return Err(Error::CallExists(call.tgid));
         }
-        if let Some(rnti) = call.g_rnti {
+        let sequence = self.sequence_numbers.get(&call.tgid).map_or(0, |last| (last + 1) % SEQUENCE_NUMBERS);
+        let names = self.free_names(call.g_rnti, sequence)?;
+        Plan::new(call, names, &self.setup)
+    }
+
+    /// Values go round, so that a listener who missed a release does not soon meet its G-RNTI again.
+    fn free_names(&self, wanted: Option<Rnti>, sequence: u8) -> Result<Names, Error> {
+        if let Some(rnti) = wanted {
             let valid = rnti.is_assignable() && rnti.0 >= LOWEST_G_RNTI;
             ensure(valid, "g_rnti", || format!("{rnti} is not from {} to 0xFFF3", Rnti(LOWEST_G_RNTI)))?;
             ensure(!self.scheduler.uses(rnti), "g_rnti", || {
                 format!("{rnti} is in use: choose another, or leave it out")
             })?;
         }
-        // Values go round, so that a listener who missed a release does not soon meet its G-RNTI again.
-        let mut free = (self.next_g_rnti..=*GROUP_RNTIS.end())
-            .chain(GROUP_RNTIS)
-            .map(Rnti)
-            .filter(|&rnti| !self.scheduler.uses(rnti) && Some(rnti) != call.g_rnti);
+        let rntis = (self.next_g_rnti..=*GROUP_RNTIS.end()).chain(GROUP_RNTIS).map(Rnti);
+        let mut free = rntis.filter(|&rnti| !self.scheduler.uses(rnti) && Some(rnti) != wanted);
         let (g_rnti, sps_rnti) =
-            call.g_rnti.or_else(|| free.next()).zip(free.next()).ok_or(Error::Full("G-RNTI"))?;
-        let sequence = self.sequence_numbers.get(&call.tgid).map_or(0, |last| (last + 1) % SEQUENCE_NUMBERS);
-        Plan::new(call, Names { g_rnti, sps_rnti, sequence }, &self.setup)
+            wanted.or_else(|| free.next()).zip(free.next()).ok_or(Error::Full("G-RNTI"))?;
+        Ok(Names { g_rnti, sps_rnti, sequence })
     }
 
     fn begin(&mut self, plan: Plan) -> Rnti {

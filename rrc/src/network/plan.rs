@@ -23,6 +23,8 @@ use crate::messages::{
 
 /// The highest priority.
 pub(super) const EMERGENCY: u8 = 1;
+/// The values of `callSeqNumber`, and of `configSeqNumber`.
+pub(super) const SEQUENCE_NUMBERS: u8 = 8;
 /// Logical channels 12 to 21.
 const MAX_BEARERS: usize = 10;
 /// The longest that a `GroupCallConfig` is expected to wait for the air.
@@ -45,6 +47,8 @@ pub(super) struct Plan {
     pub(super) resources: Resources,
     pub(super) short_message: bool,
     pub(super) names: Names,
+    /// `configSeqNumber`.
+    config_sequence: u8,
     /// What `GroupCallConfig` adds.
     tdrbs: Vec<TdrbConfig>,
     sps_interval: Option<SpsInterval>,
@@ -81,9 +85,25 @@ impl Plan {
         })?;
 
         let resources = setup.budget.call(&group);
-        let plan = Self { call, group, resources, short_message: false, names, tdrbs, sps_interval, p_a };
+        let plan = Self {
+            call,
+            group,
+            resources,
+            short_message: false,
+            names,
+            config_sequence: names.sequence,
+            tdrbs,
+            sps_interval,
+            p_a,
+        };
         plan.check_page(setup)?;
         Ok(plan)
+    }
+
+    /// Takes other identifiers, which the scheduler's `group` has already. That is a new configuration.
+    pub(super) fn rename(&mut self, names: Names, group: GroupConfig) {
+        (self.names, self.group, self.config_sequence) =
+            (names, group, (self.config_sequence + 1) % SEQUENCE_NUMBERS);
     }
 
     /// Whether its record fits in a page of the cell.
@@ -155,7 +175,7 @@ impl Plan {
         !self.group.sps.is_some_and(|sps| !sps.by_dci && wraps(sps))
     }
 
-    /// The call's configuration as of subframe `now`. It never changes, so its sequence number is the call's.
+    /// The call's configuration as of subframe `now`.
     pub(super) fn config_info(
         &self,
         cell: &Cell,
@@ -177,7 +197,7 @@ impl Plan {
         let physical =
             |p_a| TgPhysicalConfigDedicated { pdsch_config_dedicated: Some(PdschConfigDedicated { p_a }) };
         GroupCallConfigInfo {
-            config_seq_number: Some(self.names.sequence),
+            config_seq_number: Some(self.config_sequence),
             tradio_resource_config_dedicated: Some(TRadioResourceConfigDedicated {
                 tdrb_to_add_list: Some(self.tdrbs.iter().zip((0..=15).rev()).map(add).collect()),
                 tdrb_to_release_list: None,

@@ -1,5 +1,7 @@
 //! Cells and terminals joined under virtual time, with seeded losses and no samples.
 
+use std::collections::VecDeque;
+
 use btrunc_l2::security::{Kasme, Kenb};
 use btrunc_phy::downlink::{Grant, Pdcch, Received, Schedule};
 use btrunc_phy::uplink::{self, Transmission};
@@ -89,6 +91,9 @@ pub(crate) struct Site {
     pub(crate) blocks: Vec<Sent>,
     /// PUSCHs that it had not granted.
     pub(crate) strays: u64,
+    /// How many subframes its receiver takes to report.
+    pub(crate) lag: usize,
+    reports: VecDeque<(Tti, uplink::Received)>,
     schedule: Schedule,
 }
 
@@ -132,7 +137,10 @@ impl Site {
                 handset.impair(burst, reception, rng);
             }
         }
-        self.network.handle_uplink(tti, &received);
+        self.reports.push_back((tti, received));
+        for (tti, received) in self.reports.drain(..self.reports.len().saturating_sub(self.lag)) {
+            self.network.handle_uplink(tti, &received);
+        }
     }
 
     fn send(&mut self, now: u64) {
@@ -170,6 +178,8 @@ impl Air {
             dcis: Vec::new(),
             blocks: Vec::new(),
             strays: 0,
+            lag: 0,
+            reports: VecDeque::new(),
             schedule: Schedule::default(),
         };
         let sites = cells.into_iter().map(site).collect();

@@ -18,7 +18,7 @@ fn five_megahertz() -> Config {
 }
 
 /// Every way of announcing and scheduling a call.
-fn styles() -> Vec<Call> {
+pub(crate) fn styles() -> Vec<Call> {
     use {PagingChannel::*, Scheduling::*};
     let explicit = Call::new(group(0)).bearers;
     let styles = [

@@ -31,12 +31,14 @@ pub(crate) struct Losses {
     pub(crate) burst: f64,
     /// An uplink block fails its CRC.
     pub(crate) uplink_block: f64,
+    /// An uplink block passes its CRC with some of its bytes changed.
+    pub(crate) garble: f64,
 }
 
 impl Losses {
     /// The same chance of every kind of loss.
     pub(crate) fn all(chance: f64) -> Self {
-        Self { dci: chance, block: chance, burst: chance, uplink_block: chance }
+        Self { dci: chance, block: chance, burst: chance, uplink_block: chance, garble: 0.0 }
     }
 }
 
@@ -166,6 +168,12 @@ impl Handset {
         self.terminal.handle_snr(self.snr_db);
         let mut transmission = Transmission::default();
         self.terminal.poll_uplink(schedule.tti + 4, &mut transmission);
+        if !transmission.data.is_empty() && rng.random_bool(self.losses.garble) {
+            for _ in 0..rng.random_range(1..4) {
+                let place = rng.random_range(0..transmission.data.len().min(12));
+                transmission.data[place] = rng.random();
+            }
+        }
         self.preambles += u64::from(transmission.preamble.is_some());
         self.bursts.push_back((self.site, transmission));
     }

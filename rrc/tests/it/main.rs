@@ -6,6 +6,7 @@ mod group_calls;
 mod handset;
 mod invariants;
 mod mobility;
+mod robustness;
 mod system_information;
 mod talking;
 mod warnings;

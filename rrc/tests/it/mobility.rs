@@ -201,3 +201,15 @@ fn a_cell_that_never_knew_the_terminal_rejects_it_and_the_other_forgets_it() {
         .wait_for(0, |event| if let Event::Disconnected { cause, .. } = event { Some(*cause) } else { None });
     assert_eq!((cause, air.handsets[0].terminal.c_rnti()), (DisconnectCause::LinkFailure, None));
 }
+
+#[test]
+fn a_handover_survives_the_loss_of_msg3() {
+    let (mut air, c_rnti) = two_cells(None, subscriber(1, |_| {}), |_| {});
+    hand_over(&mut air, c_rnti).unwrap();
+    air.handsets[0].losses.uplink_block = 1.0;
+    air.run(70);
+    air.handsets[0].losses.uplink_block = 0.0;
+    air.wait_for(1, |event| matches!(event, Event::HandoverCompleted { .. }).then_some(()));
+    let counters = air.sites[1].network.counters().air;
+    assert!(counters.harq_failures > 0 && counters.preambles == 1, "{counters:?}");
+}

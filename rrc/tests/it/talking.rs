@@ -6,6 +6,7 @@ use btrunc_rrc::network::{Call, Config, DEFAULT_DRB, Error, Event, Load, Schedul
 use btrunc_rrc::terminal::{self, Capability};
 
 use crate::air::{Air, CAMPING_MS, cell, group, keys, patterns, sent_times, stamped, subscriber};
+use crate::group_calls::styles;
 
 /// A speech frame is complete this long after its first sample.
 const FRAME_MS: u64 = 20;
@@ -221,5 +222,23 @@ fn a_terminal_that_reported_never_has_its_block_beside_the_groups() {
             (sent_times(&air.handsets[0].sdus(group(0))), sent_times(&air.handsets[0].dedicated_sdus())),
             (sent.clone(), sent)
         );
+    }
+}
+
+#[test]
+fn a_new_g_rnti_is_reported_again_and_loses_no_speech() {
+    for call in styles() {
+        let mut air = Air::new([Config::new(cell(Bandwidth::Mhz5, Some(1)))]);
+        air.add(subscriber(1, |subscriber| subscriber.capability = Capability::Type2));
+        air.connect(0);
+        air.network().start_call(call.clone()).unwrap();
+        let mut sent = air.speak(&[group(0)], 107);
+        let g_rnti = air.network().change_g_rnti(group(0), None).unwrap();
+        sent.extend(air.speak(&[group(0)], 400));
+        air.run(40);
+        let listener = &air.handsets[0];
+        assert_eq!(sent_times(&listener.sdus(group(0))), sent, "{call:?}");
+        assert_eq!(listener.times(|event| matches!(event, terminal::Event::CallResumed { g_rnti: new, .. } if *new == g_rnti)).len(), 1);
+        assert_eq!(air.sites[0].times(|event| matches!(event, Event::ListenerReported { .. })).len(), 2);
     }
 }

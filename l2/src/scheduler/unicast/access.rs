@@ -134,6 +134,7 @@ impl Unicast {
             .or_insert_with(|| Terminal::new(now, response.rnti, Stage::Answered, config));
         terminal.link = Link::new(now);
         terminal.flights = Default::default();
+        terminal.seated_from = terminal.seat.map(|_| at + 1);
         terminal.launch(config.timing(), at, pusch, mcs);
     }
 }

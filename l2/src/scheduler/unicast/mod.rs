@@ -23,6 +23,7 @@ use grid::Grid;
 pub use pucch::pucch_edge_blocks;
 use terminal::Stage;
 pub use terminal::{Channel, Service, Terminal};
+use uplink::Verdict;
 
 use super::subframe::{Subframe, Urgency};
 use super::{Counters, REACTION_TIME};
@@ -153,8 +154,9 @@ impl Unicast {
             while let Some(overdue) =
                 terminal.due.first_entry().filter(|due| due.key() + REPORT_DEADLINE_MS < now)
             {
-                let processes = overdue.remove().processes;
-                terminal.handle_ack(now, &processes, None, counters);
+                let (at, due) = overdue.remove_entry();
+                terminal.handle_ack(now, &due.processes, None, counters);
+                terminal.flights.judge(at, Verdict::Unheard);
             }
             terminal.expire_blocks(now, counters);
             terminal.channels.values_mut().for_each(|channel| channel.bearer.handle_time(now));

@@ -71,6 +71,10 @@ impl Unicast {
             terminal.link.handle_cqi(cqi, pusch.is_some_and(|pusch| pusch.cqi_request));
             counters.cqi_reports += 1;
         }
+        // A terminal that comes by handover asks for a grant if every transmission of its Msg3 is lost.
+        if reception.scheduling_request && matches!(terminal.stage, Stage::Expected(_)) {
+            terminal.stage = Stage::Active;
+        }
         terminal.buffers.requested |= reception.scheduling_request && terminal.flights.bytes_after(at) == 0;
         let verdict = match reception.quality {
             _ if decoded => Verdict::Decoded,
@@ -124,7 +128,7 @@ impl Unicast {
         match terminal.stage {
             Stage::Answered => {}
             Stage::Expected(_) => {
-                (terminal.stage, terminal.seated_from) = (Stage::Active, Some(now));
+                terminal.stage = Stage::Active;
                 return Some(sender);
             }
             _ => return Some(sender),

@@ -28,8 +28,10 @@ pub(super) enum Verdict {
     Decoded,
     /// It failed its CRC.
     Failed,
-    /// Nothing came, or the receiver has not said yet.
+    /// Nothing came.
     Unheard,
+    /// The receiver has not said yet.
+    Pending,
 }
 
 /// A transport block that has been granted.
@@ -83,12 +85,13 @@ impl Terminal {
     /// Notes the first transmission of a block, granted by DCI or by a random access response.
     pub(super) fn launch(&mut self, timing: Timing, at: u64, pusch: Pusch, mcs: u8) {
         self.flights.flights[process_of(timing, at)] =
-            Some(Flight { built: at, pusch, at, mcs, rounds: 1, verdict: Verdict::Unheard });
+            Some(Flight { built: at, pusch, at, mcs, rounds: 1, verdict: Verdict::Pending });
         self.due.entry(at).or_default().pusch = Some(pusch);
     }
 
     /// Answers the last transmission of the process that sends next in `at`. A block that failed is sent
-    /// again in place by a NACK where that can be; an ACK holds it back for [`Self::grant`].
+    /// again in place by a NACK where that can be; an ACK holds it back for [`Self::grant`],
+    /// or until the receiver has reported.
     pub(super) fn answer_pusch(
         &mut self,
         now: u64,
@@ -108,6 +111,8 @@ impl Terminal {
         let mut ack = true;
         if flight.verdict == Verdict::Decoded {
             *slot = None;
+        } else if flight.verdict == Verdict::Pending {
+            flight.rounds += 1;
         } else if flight.rounds >= MAX_TRANSMISSIONS {
             counters.harq_failures += 1;
             *slot = None;
@@ -124,7 +129,7 @@ impl Terminal {
                 index.is_some() && (flight.verdict == Verdict::Failed || self.stage == Stage::Answered);
             let again = flight.pusch.again(&config, Tti::from_count(at), None);
             if let Some(pusch) = again.filter(|pusch| in_place && grid.book(at, pusch)) {
-                (flight.pusch, flight.at, flight.verdict, ack) = (pusch, at, Verdict::Unheard, false);
+                (flight.pusch, flight.at, flight.verdict, ack) = (pusch, at, Verdict::Pending, false);
                 self.due.entry(at).or_default().pusch = Some(pusch);
                 counters.uplink_retransmissions += 1;
             }
@@ -135,7 +140,7 @@ impl Terminal {
     /// Whether it should get a DCI 0 for subframe `at`.
     pub(super) fn wants_grant(&self, timing: Timing, now: u64, at: u64, bandwidth: Bandwidth) -> bool {
         match self.flights.flights[process_of(timing, at)] {
-            Some(flight) => flight.at < now,
+            Some(flight) => flight.at < now && flight.verdict != Verdict::Pending,
             None => {
                 self.stage == Stage::Active
                     && (self.buffers.requested || self.backlog() > 0 || self.wants_subbands(now, bandwidth))
