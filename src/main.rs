@@ -1,6 +1,10 @@
 //! The `btrunc` command.
 
+mod audio;
+mod bench;
+mod cell;
 mod decode;
+mod demo;
 mod devices;
 mod failure;
 mod history;
@@ -8,6 +12,7 @@ mod listen;
 mod manual;
 mod output;
 mod pcap;
+mod play;
 mod radio;
 mod report;
 mod rx;
@@ -41,10 +46,16 @@ unreadable input.";
 #[derive(Subcommand, Debug)]
 #[allow(clippy::large_enum_variant, reason = "there is one value, made once")]
 enum Command {
+    /// Play a scenario: a lab cell and terminals over simulated air, in one process
+    Demo(demo::Args),
     /// Listen to a recording or a radio as a terminal that never transmits
     Rx(rx::Args),
     /// List every cell in a recording or on the air, with its MIB
     Scan(scan::Args),
+    /// Be the lab base station, into a recording or on a radio
+    Cell(cell::Args),
+    /// Measure speed and sensitivity on this machine
+    Bench(bench::Args),
     /// Show an RRC message, given in hex, as JSON
     Decode(decode::Args),
     /// Install the plug-in that teaches Wireshark B-TrunC
@@ -62,6 +73,9 @@ enum Command {
 fn run(command: Command) -> anyhow::Result<()> {
     Isa::from_env().map_err(|error| failure::usage(format!("BTRUNC_ISA: {error}")))?;
     match command {
+        Command::Demo(args) => demo::run(&args),
+        Command::Bench(args) => bench::run(&args),
+        Command::Cell(args) => cell::run(&args),
         Command::Rx(args) => rx::run(&args),
         Command::Terminal(args) => terminal::run(&args),
         Command::Scan(args) => scan::run(&args),

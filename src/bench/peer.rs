@@ -66,7 +66,10 @@ impl Srsran {
 
     fn downlink(&self, case: &Case) -> Result<String> {
         let (Case { cfi, mcs, snr_db, .. }, prb, mode) = (case, case.bandwidth.prb(), case.ports.count());
-        self.run(Self::DOWNLINK, &format!("-p {prb} -t {mode} -f {cfi} -m {mcs} -S {snr_db} -s {}", Self::SUBFRAMES))
+        self.run(
+            Self::DOWNLINK,
+            &format!("-p {prb} -t {mode} -f {cfi} -m {mcs} -S {snr_db} -s {}", Self::SUBFRAMES),
+        )
     }
 }
 
@@ -86,7 +89,8 @@ impl Program {
     pub(super) fn new(path: &Path, case: &Case, fft_size: usize, reception: &Reception) -> Self {
         let (cell, subframes) = (case.cell(), &reception.recording);
         let (pci, rnti) = (cell.pci.get().into(), RNTI.0.into());
-        let parts = subframes.iter().flat_map(|(samples, _)| samples).flat_map(|sample| [sample.re, sample.im]);
+        let parts =
+            subframes.iter().flat_map(|(samples, _)| samples).flat_map(|sample| [sample.re, sample.im]);
         Self {
             path: path.to_owned(),
             arguments: [subframes.len(), fft_size, cell.bandwidth.prb(), cell.ports.count(), pci, rnti],
@@ -95,8 +99,12 @@ impl Program {
     }
 
     pub(super) fn receive(&self) -> Result<Outcome> {
-        let report = output(Command::new(&self.path).args(self.arguments.map(|n| n.to_string())), &self.samples)?;
-        Ok(Outcome { micros: number_after(&report, "median_us", 0)?, decoded: number_after(&report, "decoded", 0)? })
+        let report =
+            output(Command::new(&self.path).args(self.arguments.map(|n| n.to_string())), &self.samples)?;
+        Ok(Outcome {
+            micros: number_after(&report, "median_us", 0)?,
+            decoded: number_after(&report, "decoded", 0)?,
+        })
     }
 }
 
@@ -119,7 +127,9 @@ fn output(command: &mut Command, input: &[u8]) -> Result<String> {
 fn number_after(report: &str, label: &str, index: usize) -> Result<f64> {
     let word = report.rsplit_once(label).and_then(|(_, rest)| rest.split_whitespace().nth(index));
     let number = word.and_then(|word| word.trim_end_matches('%').parse().ok());
-    number.filter(|number: &f64| number.is_finite()).with_context(|| format!("the peer printed no figure after `{label}`"))
+    number
+        .filter(|number: &f64| number.is_finite())
+        .with_context(|| format!("the peer printed no figure after `{label}`"))
 }
 
 #[cfg(test)]
@@ -128,7 +138,8 @@ mod tests {
 
     #[test]
     fn figures_are_read_from_a_report() {
-        let report = "9.0 Mbps ( 1.00 usec)\r80.0 Mbps ( 76.80 usec)\n  UE:    75.0      150.0\nBLER:   2.5%\n";
+        let report =
+            "9.0 Mbps ( 1.00 usec)\r80.0 Mbps ( 76.80 usec)\n  UE:    75.0      150.0\nBLER:   2.5%\n";
         assert_eq!(number_after(report, "Mbps (", 0).unwrap(), 76.8);
         assert_eq!(number_after(report, "BLER:", 0).unwrap(), 2.5);
         assert_eq!(micros_a_subframe(report, "UE:").unwrap(), 500.0);

@@ -66,7 +66,8 @@ pub(super) fn run(args: &Args, json: bool) -> Result<()> {
             None => args.transmit(srsran.as_ref())?,
         };
         let percent = |share: f64| format!("{:.0}%", 100.0 * share);
-        let (msps, decoded) = (record.sample_rate as f64 / 1e6, record.decoded.map(percent).unwrap_or_default());
+        let (msps, decoded) =
+            (record.sample_rate as f64 / 1e6, record.decoded.map(percent).unwrap_or_default());
         let mut text = format!("{name:17} {msps:5.2}  {decoded:>7}  {}", record.timing.columns());
         if let Some(share) = record.peer_decoded.filter(|&share| share < 1.0) {
             text += &format!("  (the peer decodes {})", percent(share));
@@ -114,7 +115,8 @@ impl Args {
     }
 
     fn transmit(&self, srsran: Option<&Srsran>) -> Result<Record> {
-        let (mut transmitter, schedule) = (Transmitter::new(FULL.cell(), self.fft_size(&FULL)), FULL.schedule(0));
+        let (mut transmitter, schedule) =
+            (Transmitter::new(FULL.cell(), self.fft_size(&FULL)), FULL.schedule(0));
         transmitter.transmit(&schedule)?;
         let timing = self.length.measure(
             || time(|| _ = black_box(transmitter.transmit(&schedule))),

@@ -57,7 +57,11 @@ pub(super) fn run(args: &Args, json: bool) -> Result<()> {
     }
     let peer = args.peer.as_deref().map(Srsran::new).transpose()?;
     if !json {
-        writeln!(std::io::stdout(), "   K  iterations  isa         Mbit/s  {}", Timing::headings(peer.is_some()))?;
+        writeln!(
+            std::io::stdout(),
+            "   K  iterations  isa         Mbit/s  {}",
+            Timing::headings(peer.is_some())
+        )?;
     }
     for &size in &args.k {
         let block = CodeBlock::new(size);

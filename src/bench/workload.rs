@@ -21,7 +21,9 @@ const RECORDED: usize = 4 * SUBFRAMES.len();
 
 /// Bytes that look random.
 fn pattern(seed: usize) -> impl Iterator<Item = u8> {
-    (1u64..).map(move |n| ((n + ((seed as u64) << 20)).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32).pow(2).to_be_bytes()[4])
+    (1u64..).map(move |n| {
+        ((n + ((seed as u64) << 20)).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32).pow(2).to_be_bytes()[4]
+    })
 }
 
 /// A turbo code block, and its soft bits with a few errors.
@@ -34,9 +36,9 @@ impl CodeBlock {
     pub(crate) fn new(size: BlockSize) -> Self {
         let bytes: Vec<u8> = pattern(0).take(size.bytes()).collect();
         let mut noise = pattern(1).map(|byte| (byte % 43) as Llr - 21);
-        let soft = TransportEncoder::new(Isa::detect())
-            .encode_code_block(size, &bytes)
-            .map(|bits| bits.iter().zip(&mut noise).map(|(&bit, noise)| 20 - 40 * bit as Llr + noise).collect());
+        let soft = TransportEncoder::new(Isa::detect()).encode_code_block(size, &bytes).map(|bits| {
+            bits.iter().zip(&mut noise).map(|(&bit, noise)| 20 - 40 * bit as Llr + noise).collect()
+        });
         Self { bytes, soft }
     }
 
@@ -103,11 +105,13 @@ impl Case {
         let mut schedule = Schedule::default();
         schedule.reset(tti, self.cfi);
         schedule.p_b = p_b;
-        let dci = Dci::Downlink(Assignment::new(Allocation::Localized { start: 0, count: self.blocks }, self.mcs));
+        let dci =
+            Dci::Downlink(Assignment::new(Allocation::Localized { start: 0, count: self.blocks }, self.mcs));
         let foreign = (FOREIGN_RNTI..).map(Rnti).take(if self.busy { 200 } else { 0 });
         let (cces, mut taken) = (cce_count(&cell, tti.subframe(), self.cfi), 0);
         for rnti in std::iter::once(RNTI).chain(foreign) {
-            let mut candidates = SearchSpace::Specific(rnti).candidates(Aggregation::Two, tti.subframe(), cces);
+            let mut candidates =
+                SearchSpace::Specific(rnti).candidates(Aggregation::Two, tti.subframe(), cces);
             if let Some(candidate) = candidates.find(|candidate| candidate.mask() & taken == 0) {
                 taken |= candidate.mask();
                 schedule.pdcch.push(Pdcch { rnti, dci, candidate });
@@ -154,7 +158,8 @@ impl Reception {
         let mut watch = Watch::default();
         watch.reset(Some(cell));
         watch.p_b = Some(p_b);
-        (0..case.groups).for_each(|group| watch.add(Rnti(RNTI.0 + group), Role::Group { own_space: true }, p_a));
+        (0..case.groups)
+            .for_each(|group| watch.add(Rnti(RNTI.0 + group), Role::Group { own_space: true }, p_a));
         let mut reception = Self {
             recording: (0..RECORDED).map(record).collect(),
             count: 0,
@@ -185,7 +190,8 @@ impl Reception {
         self.grid.reset(self.cell.bandwidth, cp);
         for symbol in 0..cp.symbols() {
             // The corrections cost the same whatever their values, if those change with each subframe.
-            let correction = Correction { phase: 0.0, step: 1e-9 * (self.count % 2) as f64, delay: early as f64 };
+            let correction =
+                Correction { phase: 0.0, step: 1e-9 * (self.count % 2) as f64, delay: early as f64 };
             let window = &self.samples[cp.symbol_start(symbol + 1, size) - size - early..][..size];
             self.demodulator.demodulate(window, correction, &mut self.grid, 0, symbol);
         }

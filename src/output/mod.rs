@@ -5,6 +5,7 @@ mod notices;
 pub(crate) mod text;
 
 use std::io::{self, Write};
+use std::net::SocketAddr;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
@@ -20,6 +21,8 @@ use json::Json;
 use notices::Notices;
 pub(crate) use notices::losses;
 use text::Log;
+
+use crate::audio::{self, Audio, Forward};
 
 /// Something that takes events.
 pub(crate) trait Sink {
@@ -63,6 +66,12 @@ pub(crate) struct OutputArgs {
     /// Write a capture for Wireshark to a file or a named pipe; - is standard output
     #[arg(long, value_name = "FILE")]
     pub(crate) pcap: Option<std::path::PathBuf>,
+    /// Write the speech of each call to a new file in this folder: AMR and AMR-WB as .amr, G.711 as .wav
+    #[arg(long, value_name = "DIR")]
+    pub(crate) audio: Option<PathBuf>,
+    /// Send the RTP of every call to a player, such as udp://127.0.0.1:5004
+    #[arg(long, value_name = "URL", value_parser = audio::parse_address)]
+    forward: Option<SocketAddr>,
     /// Overwrite files that exist; an input never is
     #[arg(long)]
     force: bool,
@@ -76,7 +85,9 @@ impl OutputArgs {
 
     /// Standard output, and every file asked for.
     pub(crate) fn open(&self, info: &StreamInfo, outputs: &Outputs) -> Result<Sinks> {
+        let audio = self.audio.as_deref().map(|folder| Audio::new(folder, "")).transpose()?;
         let mut sinks = self.open_files(info, outputs)?;
+        audio.into_iter().for_each(|audio| sinks.add(audio));
         if !self.tui {
             sinks.print(self.json, self.detail(), info);
         }
@@ -88,6 +99,9 @@ impl OutputArgs {
         let mut sinks = Sinks::default();
         if let Some(path) = &self.report {
             sinks.add(Report::create(path, info, self.detail(), outputs)?);
+        }
+        if let Some(player) = self.forward {
+            sinks.add(Forward::new(player, info.live)?);
         }
         // Last, since it waits for the user at the end.
         if self.tui {

@@ -11,6 +11,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod aerial;
+mod exchange;
 mod station;
 mod traffic;
 
@@ -18,14 +20,18 @@ use std::collections::{BTreeMap, VecDeque};
 use std::fmt::Display;
 use std::sync::Arc;
 
+pub use aerial::Aerial;
 use btrunc_hw::units::show;
 use btrunc_hw::{Error, Result};
+use btrunc_phy::C32;
 use btrunc_rrc::Tgid;
 use btrunc_rrc::network::{self, Network};
+pub use exchange::lab_keys;
 pub use station::Station;
 pub(crate) use traffic::Feed;
 
-use crate::scenario::{Action, Scenario};
+use self::exchange::{Member, Purpose, Session};
+use crate::scenario::{Action, Scenario, Traffic};
 
 const SUBCARRIER_SPACING_HZ: f64 = 15e3;
 
@@ -47,9 +53,10 @@ pub enum Event {
     Refused(usize, String),
 }
 
-/// A group call that a step started.
+/// A group call that is up.
 struct Call {
-    feed: Feed,
+    /// `None` if it was set up for a terminal to talk in.
+    feed: Option<Feed>,
     cells: Vec<usize>,
     refused: bool,
 }
@@ -64,6 +71,9 @@ pub struct Site {
     /// For each group, unstarted.
     feeds: Vec<Feed>,
     calls: BTreeMap<usize, Call>,
+    /// For each terminal.
+    members: Vec<Member>,
+    sessions: Vec<Session>,
     /// The SDUs that entered the cells in the latest subframe, by group.
     sent: Vec<(usize, Vec<u8>)>,
     events: VecDeque<Event>,
@@ -93,6 +103,8 @@ impl Site {
             now_ms: 0,
             feeds: feeds.collect::<Result<_>>()?,
             calls: BTreeMap::new(),
+            members: vec![Member::default(); scenario.terminals().len()],
+            sessions: Vec::new(),
             sent: Vec::new(),
             events: VecDeque::new(),
         })
@@ -127,23 +139,38 @@ impl Site {
     /// collected are dropped.
     pub fn step(&mut self) -> Result<()> {
         self.events.clear();
+        self.collect();
         let scenario = self.scenario.clone();
         for action in scenario.actions_at(self.now_ms) {
             let tgid = action.group().map(|group| scenario.groups()[group].tgid());
             self.events.push_back(Event::Step { tgid, text: action.describe(&scenario) });
             self.act(action);
         }
+        self.advance_sessions();
         self.send_traffic();
-        for (cell, station) in self.stations.iter_mut().enumerate() {
+        for station in &mut self.stations {
             let fault =
                 |error| Error::Device(format!("the cell scheduled a subframe that cannot be sent: {error}"));
             station.transmit(self.now_ms).map_err(fault)?;
-            self.events.extend(
-                std::iter::from_fn(|| station.network.poll_event()).map(|event| Event::Cell(cell, event)),
-            );
         }
+        self.collect();
         self.now_ms += 1;
         Ok(())
+    }
+
+    /// Gives a cell the next samples of its 1 or 2 antennas, on the clock of what it sends. They may lag
+    /// that by three subframes.
+    pub fn receive(&mut self, cell: usize, antennas: &[impl AsRef<[C32]>]) -> Result<()> {
+        self.stations[cell].receive(antennas).map_err(|error| Error::Usage(error.to_string()))
+    }
+
+    /// Makes the cells report the dedicated messages that they send and receive, in the clear.
+    pub fn trace(&mut self) {
+        self.everywhere(|network| {
+            let mut config = network.config().clone();
+            config.trace = true;
+            network.reconfigure(config)
+        });
     }
 
     /// The next event of the latest subframe.
@@ -159,11 +186,30 @@ impl Site {
         &self.sent
     }
 
+    /// A group's traffic, for `terminal` to speak.
+    pub(crate) fn feed(&self, group: usize, terminal: usize) -> Result<Feed> {
+        match &self.scenario.groups()[group].traffic {
+            Traffic::Udp { .. } => Ok(self.feeds[group].clone()),
+            traffic => Feed::of_terminal(traffic, terminal),
+        }
+    }
+
+    fn collect(&mut self) {
+        for cell in 0..self.stations.len() {
+            while let Some(event) = self.stations[cell].network.poll_event() {
+                self.follow(cell, &event);
+                self.events.push_back(Event::Cell(cell, event));
+            }
+        }
+    }
+
     fn act(&mut self, action: &Action) {
         let scenario = self.scenario.clone();
         let call = |group: usize| &scenario.groups()[group].call;
         match *action {
-            Action::Call { group, ref cells, for_ms } => self.start_call(group, cells, for_ms),
+            Action::Call { group, ref cells, for_ms } => {
+                self.start_call(group, cells, Some(self.feeds[group].start(self.now_ms, for_ms)));
+            }
             Action::Release { group } => self.release_call(group),
             Action::Nas { group, ref bytes } => {
                 self.in_call(group, |network| network.send_nas(call(group).tgid, bytes));
@@ -174,7 +220,9 @@ impl Site {
                 });
             }
             Action::Reconfigure { cell, ref config } => {
-                self.command(cell, |network| network.reconfigure((**config).clone()));
+                let mut config = (**config).clone();
+                config.trace = self.stations[cell].network.config().trace;
+                self.command(cell, |network| network.reconfigure(config));
             }
             Action::Warn(ref request) => self.everywhere(|network| network.warnings().start(request)),
             Action::Cancel { message_id } => {
@@ -183,19 +231,24 @@ impl Site {
                     .for_each(|station| _ = station.network.warnings().cancel(message_id));
             }
             Action::Page { terminal, priority } => self.page(terminal, priority),
-            _ => {}
+            Action::Connect { terminal } => self.members[terminal].stays = true,
+            Action::Disconnect { terminal } => self.disconnect(terminal),
+            Action::Talk { terminal, group, for_ms } => {
+                self.sessions.push(Session::new(Purpose::Floor { group }, &[terminal], for_ms))
+            }
+            Action::Dial { caller, callee, priority, for_ms, .. } => {
+                self.sessions.push(Session::new(Purpose::Individual { priority }, &[caller, callee], for_ms));
+            }
+            Action::Join { .. } | Action::Move { .. } | Action::Outage { .. } => {}
         }
     }
 
-    fn start_call(&mut self, group: usize, cells: &[usize], for_ms: Option<u64>) {
+    fn start_call(&mut self, group: usize, cells: &[usize], feed: Option<Feed>) {
         let call = self.scenario.groups()[group].call.clone();
         let mut cells = cells.to_vec();
         cells.retain(|&cell| self.command(cell, |network| network.start_call(call.clone())).is_some());
         if !cells.is_empty() {
-            self.calls.insert(
-                group,
-                Call { feed: self.feeds[group].start(self.now_ms, for_ms), cells, refused: false },
-            );
+            self.calls.insert(group, Call { feed, cells, refused: false });
         }
     }
 
@@ -214,7 +267,7 @@ impl Site {
     fn send_traffic(&mut self) {
         self.sent.clear();
         for (&group, call) in &mut self.calls {
-            for sdu in call.feed.poll(self.now_ms) {
+            for sdu in call.feed.iter_mut().flat_map(|feed| feed.poll(self.now_ms)) {
                 for &cell in &call.cells {
                     let outcome =
                         self.stations[cell].network.send_sdu(self.scenario.groups()[group].tgid(), 0, &sdu);

@@ -1,6 +1,7 @@
 //! One cell, from its protocol to its samples.
 
 use btrunc_phy::downlink::{Schedule, ScheduleError, Transmitter};
+use btrunc_phy::uplink::{self, Expected, InvalidConfig, Received};
 use btrunc_phy::{C32, Tti};
 use btrunc_rrc::network::{Config, ConfigError, Network};
 
@@ -10,6 +11,15 @@ pub struct Station {
     transmitter: Transmitter,
     schedule: Schedule,
     ports: Vec<Vec<C32>>,
+    fft_size: usize,
+    /// Made when the first samples come, and again when SIB2 changes the uplink.
+    receiver: Option<(uplink::Config, uplink::Receiver)>,
+    /// What has come of the next uplink subframe, for each antenna.
+    arriving: Vec<Vec<C32>>,
+    /// How many subframes have been received.
+    heard_ms: u64,
+    expected: Expected,
+    received: Received,
 }
 
 impl Station {
@@ -19,6 +29,12 @@ impl Station {
             transmitter: Transmitter::new(config.cell, fft_size),
             schedule: Schedule::default(),
             ports: vec![Vec::new(); config.cell.ports.count()],
+            fft_size,
+            receiver: None,
+            arriving: Vec::new(),
+            heard_ms: 0,
+            expected: Expected::default(),
+            received: Received::default(),
         })
     }
 
@@ -37,9 +53,36 @@ impl Station {
         &self.ports
     }
 
+    /// The latest uplink subframe, if there has been one, with its time in milliseconds.
+    pub fn received(&self) -> Option<(u64, Tti, &Received)> {
+        Some((self.heard_ms.checked_sub(1)?, self.expected.tti, &self.received))
+    }
+
     pub(super) fn transmit(&mut self, now_ms: u64) -> Result<(), ScheduleError> {
         self.network.schedule(self.tti(now_ms), &mut self.schedule);
         self.ports.clone_from_slice(self.transmitter.transmit(&self.schedule)?);
+        Ok(())
+    }
+
+    pub(super) fn receive(&mut self, antennas: &[impl AsRef<[C32]>]) -> Result<(), InvalidConfig> {
+        let config = *self.network.uplink();
+        let mut receiver = match self.receiver.take() {
+            Some((made_for, receiver)) if made_for == config => receiver,
+            _ => uplink::Receiver::new(config, self.fft_size, antennas.len())?,
+        };
+        self.arriving.resize(antennas.len(), Vec::new());
+        self.arriving.iter_mut().zip(antennas).for_each(|(held, more)| held.extend(more.as_ref()));
+        let length = 15 * self.fft_size;
+        while self.arriving[0].len() >= length {
+            let tti = self.tti(self.heard_ms);
+            self.network.expect_uplink(tti, &mut self.expected);
+            let subframe = Vec::from_iter(self.arriving.iter().map(|held| &held[..length]));
+            receiver.receive(&self.expected, &subframe, &mut self.received);
+            self.network.handle_uplink(tti, &self.received);
+            self.arriving.iter_mut().for_each(|held| _ = held.drain(..length));
+            self.heard_ms += 1;
+        }
+        self.receiver = Some((config, receiver));
         Ok(())
     }
 

@@ -29,7 +29,7 @@ pub(crate) struct Feed {
 
 impl Feed {
     /// A feed that has not been started. Feeds of different `number`s send different packets.
-    pub(crate) fn new(traffic: &Traffic, number: usize) -> Result<Self> {
+    pub(super) fn new(traffic: &Traffic, number: usize) -> Result<Self> {
         let flow = Flow::new(number as u16);
         let source = match *traffic {
             Traffic::Speech { ref clip, repeats } => Source::Speech(Talker::new(clip.clone(), flow, repeats)),
@@ -46,6 +46,11 @@ impl Feed {
             }
         };
         Ok(Self { source, start_ms: 0, length_ms: 0 })
+    }
+
+    /// A feed that a terminal speaks.
+    pub(crate) fn of_terminal(traffic: &Traffic, terminal: usize) -> Result<Self> {
+        Self::new(traffic, usize::from(u16::MAX) - terminal)
     }
 
     /// A copy that plays from `now_ms`. Datagrams that came before are dropped.

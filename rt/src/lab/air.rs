@@ -1,8 +1,9 @@
-//! What lies between the cells and one terminal, as the scenario changes it.
+//! What lies between the cells and the terminals, as the scenario changes it.
 
 use btrunc_phy::C32;
 use btrunc_phy::sim::{Channel, LinkId};
 
+use super::handset::Handset;
 use crate::cell::{Site, Station};
 use crate::scenario::{Action, Scenario};
 
@@ -61,7 +62,7 @@ impl Air {
     }
 
     /// The gain between a cell and the terminal, in either direction.
-    pub(super) fn gain_db(&self, cell: usize, now_ms: u64) -> f64 {
+    fn gain_db(&self, cell: usize, now_ms: u64) -> f64 {
         if now_ms < self.outage_until_ms { f64::NEG_INFINITY } else { self.links[cell].1.at(now_ms) }
     }
 
@@ -80,6 +81,46 @@ impl Air {
 }
 
 /// A seed for each receiver that no other has, under any seed of the scenario that a user would type.
-pub(super) fn seed(scenario: &Scenario, receiver: usize) -> u64 {
+fn seed(scenario: &Scenario, receiver: usize) -> u64 {
     scenario.seed ^ (receiver as u64).reverse_bits()
+}
+
+/// The uplink to one cell, from the terminals that may transmit.
+pub(super) struct Uplink {
+    channel: Channel,
+    /// Each terminal, with the gain that gives it its own SNR.
+    links: Vec<(usize, LinkId, f64)>,
+}
+
+impl Uplink {
+    const ANTENNAS: usize = 2;
+
+    /// `None` if no terminal transmits.
+    pub(super) fn new(site: &Site, cell: usize) -> Option<Self> {
+        let scenario = site.scenario();
+        let talkers =
+            || scenario.terminals().iter().enumerate().filter(|(_, plan)| plan.config.subscriber.is_some());
+        talkers().next()?;
+        let mut channel =
+            Channel::new(site.rate(), Self::ANTENNAS, seed(scenario, scenario.terminals().len() + cell));
+        let snr_db = talkers().find_map(|(_, plan)| plan.channel.snr_db);
+        channel.set_snr_db(snr_db);
+        let links = talkers().map(|(terminal, plan)| {
+            // The terminal has taken on the errors of the downlink, and this way they run backwards.
+            let mut link = plan.channel.link.clone();
+            (link.carrier_error_hz, link.clock_error_ppm) = (-link.carrier_error_hz, -link.clock_error_ppm);
+            let offset_db = plan.channel.snr_db.zip(snr_db).map_or(0.0, |(own, common)| own - common);
+            (terminal, channel.add_link(&link), offset_db)
+        });
+        Some(Self { links: links.collect(), channel })
+    }
+
+    /// What arrives at `cell` of what the handsets sent in the subframe at `now_ms`.
+    pub(super) fn carry(&mut self, cell: usize, now_ms: u64, handsets: &[Handset]) -> &[Vec<C32>] {
+        for &(terminal, link, offset_db) in &self.links {
+            self.channel.set_gain_db(link, handsets[terminal].air.gain_db(cell, now_ms) + offset_db);
+            self.channel.send(link, &[&handsets[terminal].uplink]);
+        }
+        self.channel.receive()
+    }
 }

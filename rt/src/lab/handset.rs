@@ -1,34 +1,58 @@
-//! One terminal of the lab, on its simulated air.
+//! One terminal of the lab, on its simulated air, with what its user does.
 
+use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use btrunc_hw::{Error, Result};
+use btrunc_phy::C32;
 use btrunc_rrc::Tgid;
-use btrunc_rrc::terminal::Groups;
+use btrunc_rrc::messages::EstablishmentCause;
+use btrunc_rrc::terminal::{Event as News, Groups};
 
-use super::Air;
-use crate::cell::Site;
-use crate::receiver::{self, Listener, Summary};
+use super::{Air, Origin};
+use crate::cell::{Feed, Site, lab_keys};
+use crate::receiver::{self, EventKind, Summary};
+use crate::terminal::{self, Talker};
+
+/// The first `drb-Identity` of a trunking bearer (YD/T 2741 12.5.2).
+const FIRST_TRUNKING_DRB: u8 = 17;
+/// Trunking NAS is another standard, and the lab cell reads none. RRC needs some, so this stands in.
+const NO_NAS: [u8; 1] = [0];
+
+/// Something to say once there is a bearer for it.
+pub(super) struct Speech {
+    pub(super) origin: Origin,
+    pub(super) feed: Feed,
+    pub(super) for_ms: Option<u64>,
+}
 
 pub(super) struct Handset {
-    air: Air,
-    listener: Listener,
+    pub(super) air: Air,
+    talker: Talker,
     groups: Groups,
     on_ms: u64,
+    waiting: VecDeque<Speech>,
+    /// With the bearer of each.
+    speaking: Vec<(u8, Speech)>,
+    /// What it sent while the latest subframe arrived.
+    pub(super) uplink: Vec<C32>,
     /// The processor time that it has taken, without that of the air.
     pub(super) work: Duration,
 }
 
 impl Handset {
-    pub(super) fn new(site: &Site, terminal: usize, config: &receiver::Config) -> Result<Self> {
+    pub(super) fn new(site: &Site, terminal: usize, config: receiver::Config) -> Result<Self> {
         let plan = &site.scenario().terminals()[terminal];
-        let listener = Listener::new(site.rate(), plan.antennas, config)
-            .map_err(|error| Error::Usage(error.to_string()))?;
+        let groups = config.terminal.groups.clone();
+        let talker = Talker::new(site.rate(), plan.antennas, &terminal::Config::new(config));
         Ok(Self {
             air: Air::new(site, terminal, plan.antennas),
-            listener,
-            groups: config.terminal.groups.clone(),
+            talker: talker.map_err(|error| Error::Usage(error.to_string()))?,
+            groups,
             on_ms: plan.on_ms,
+            waiting: VecDeque::new(),
+            speaking: Vec::new(),
+            uplink: Vec::new(),
             work: Duration::ZERO,
         })
     }
@@ -36,37 +60,90 @@ impl Handset {
     pub(super) fn join(&mut self, tgid: Tgid) {
         if let Groups::Only(groups) = &mut self.groups {
             groups.insert(tgid);
-            self.listener.terminal_mut().set_groups(self.groups.clone());
+            self.talker.terminal_mut().set_groups(self.groups.clone());
         }
     }
 
-    /// Receives the site's latest subframe.
+    /// Asks for a connection, unless there is one.
+    pub(super) fn connect(&mut self) {
+        let _ = self.talker.terminal_mut().connect(EstablishmentCause::MoData, NO_NAS.into());
+    }
+
+    pub(super) fn prepare(&mut self, speech: Speech) {
+        self.waiting.push_back(speech);
+    }
+
+    /// Sends the SDUs that are due, and gives them.
+    pub(super) fn speak(&mut self, now_ms: u64) -> Vec<(Origin, Vec<u8>)> {
+        let mut said = Vec::new();
+        for (drb, speech) in &mut self.speaking {
+            for sdu in speech.feed.poll(now_ms) {
+                // One that is refused is counted as lost by those who listen for it.
+                let _ = self.talker.terminal_mut().send_sdu(*drb, &sdu);
+                said.push((speech.origin, sdu));
+            }
+        }
+        said
+    }
+
+    /// Receives the site's latest subframe, and transmits meanwhile.
     pub(super) fn listen(&mut self, site: &Site) -> Vec<receiver::Event> {
         let antennas: Vec<_> = self.air.carry(site).iter().map(Vec::as_slice).collect();
+        self.uplink.resize(antennas[0].len(), C32::ZERO);
         if site.now_ms() <= self.on_ms {
             return Vec::new();
         }
         let start = Instant::now();
-        self.listener.push(&antennas);
-        let events = self.events();
+        self.talker.push(&antennas);
+        let events = self.events(site.now_ms());
+        self.talker.transmit(&mut self.uplink);
         self.work += start.elapsed();
         events
     }
 
-    pub(super) fn finish(&mut self) -> Vec<receiver::Event> {
-        self.listener.finish();
-        self.events()
+    pub(super) fn finish(&mut self, now_ms: u64) -> Vec<receiver::Event> {
+        self.talker.finish();
+        self.events(now_ms)
     }
 
     pub(super) fn summary(&self) -> Summary {
-        let mut summary = self.listener.summary();
+        let mut summary = self.talker.summary();
         summary.time += self.on_ms as f64 / 1e3;
         summary
     }
 
     /// What is new, on the lab's clock.
-    fn events(&mut self) -> Vec<receiver::Event> {
-        let events = std::iter::from_fn(|| self.listener.poll());
-        events.map(|event| receiver::Event { time: event.time + self.on_ms as f64 / 1e3, ..event }).collect()
+    fn events(&mut self, now_ms: u64) -> Vec<receiver::Event> {
+        let mut events = Vec::new();
+        while let Some(event) = self.talker.poll() {
+            if let EventKind::Terminal(news) = &event.kind {
+                self.react(now_ms, news);
+            }
+            events.push(receiver::Event { time: event.time + self.on_ms as f64 / 1e3, ..event });
+        }
+        events
+    }
+
+    fn react(&mut self, now_ms: u64, news: &News) {
+        match *news {
+            News::Connected { .. } => {
+                let (kasme, kenb) = lab_keys();
+                self.talker.terminal_mut().set_keys(kasme, kenb);
+            }
+            News::DrbSetup { drb, .. } if drb >= FIRST_TRUNKING_DRB => {
+                let started = |speech: Speech| {
+                    (drb, Speech { feed: speech.feed.start(now_ms, speech.for_ms), ..speech })
+                };
+                self.speaking.extend(self.waiting.pop_front().map(started));
+            }
+            News::DrbRelease { drb, .. } => self.speaking.retain(|&(own, _)| own != drb),
+            News::Disconnected(_) => {
+                self.speaking.clear();
+                if !self.waiting.is_empty() {
+                    self.connect();
+                }
+            }
+            _ => {}
+        }
     }
 }

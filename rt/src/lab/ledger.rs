@@ -62,7 +62,7 @@ impl Reception {
 #[derive(Clone, Copy, Debug)]
 struct Call {
     origin: Origin,
-    relayed: bool,
+    talker: Option<usize>,
     requested_ms: f64,
     sdus: u64,
 }
@@ -90,9 +90,9 @@ pub(super) struct Ledger {
 }
 
 impl Ledger {
-    pub(super) fn request(&mut self, now_ms: f64, origin: Origin, relayed: bool) {
+    pub(super) fn request(&mut self, now_ms: f64, origin: Origin, talker: Option<usize>) {
         self.latest_call.insert(origin, self.calls.len());
-        self.calls.push(Call { origin, relayed, requested_ms: now_ms, sdus: 0 });
+        self.calls.push(Call { origin, talker, requested_ms: now_ms, sdus: 0 });
     }
 
     pub(super) fn send(&mut self, now_ms: f64, origin: Origin, sdu: &[u8]) {
@@ -114,6 +114,11 @@ impl Ledger {
     /// From now on `terminal` could follow a call of `origin`, or of any.
     pub(super) fn ready(&mut self, now_ms: f64, terminal: usize, origin: Option<Origin>) {
         self.ready_ms.insert((terminal, origin), now_ms);
+    }
+
+    /// The terminal that spoke an SDU, if one did.
+    pub(super) fn talker_of(&self, sdu: &[u8]) -> Option<usize> {
+        self.calls[self.sent.get(&self.hasher.hash_one(sdu))?.call].talker
     }
 
     pub(super) fn hear(&mut self, now_ms: f64, terminal: usize, sdu: &[u8]) {
@@ -145,7 +150,7 @@ impl Ledger {
     }
 
     fn enter(&mut self, now_ms: f64, terminal: usize, first: Sent) -> usize {
-        let Call { origin, relayed, requested_ms, .. } = self.calls[first.call];
+        let Call { origin, talker, requested_ms, .. } = self.calls[first.call];
         let ready =
             [None, Some(origin)].into_iter().filter_map(|origin| self.ready_ms.get(&(terminal, origin)));
         let since_ms = ready.copied().fold(requested_ms, f64::max);
@@ -154,7 +159,7 @@ impl Ledger {
         self.receptions.push(Reception {
             terminal,
             origin,
-            relayed,
+            relayed: talker.is_some(),
             late,
             entry_ms: now_ms - if late { since_ms } else { requested_ms },
             first_ms: now_ms,

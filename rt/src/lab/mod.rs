@@ -17,6 +17,8 @@
 mod air;
 mod handset;
 mod ledger;
+#[cfg(test)]
+mod tests;
 
 use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
@@ -27,9 +29,10 @@ use btrunc_rrc::terminal::{self, EndCause};
 use btrunc_rrc::{Tgid, network};
 pub use ledger::{Origin, Reception};
 
-use self::handset::Handset;
+use self::air::Uplink;
+use self::handset::{Handset, Speech};
 use self::ledger::Ledger;
-use crate::cell::{self, Site};
+use crate::cell::{self, Feed, Site};
 use crate::receiver::{self, EventKind, Summary};
 use crate::scenario::{Action, Scenario};
 
@@ -65,6 +68,8 @@ pub struct Report {
 pub struct Lab {
     site: Site,
     handsets: Vec<Handset>,
+    /// For each cell, or none.
+    uplinks: Vec<Uplink>,
     ledger: Ledger,
     /// The calls that each terminal lost to a more urgent one.
     preempted: Vec<(usize, Tgid)>,
@@ -80,10 +85,11 @@ impl Lab {
         let handsets = scenario.terminals().iter().enumerate().map(|(terminal, plan)| {
             let mut config = receiver::Config::new(plan.config.clone());
             configure(terminal, &mut config);
-            Handset::new(&site, terminal, &config)
+            Handset::new(&site, terminal, config)
         });
         Ok(Self {
             handsets: handsets.collect::<Result<_>>()?,
+            uplinks: (0..scenario.cells().len()).filter_map(|cell| Uplink::new(&site, cell)).collect(),
             site,
             ledger: Ledger::default(),
             preempted: Vec::new(),
@@ -101,7 +107,10 @@ impl Lab {
     pub fn step(&mut self) -> Result<()> {
         self.events.clear();
         let (scenario, now_ms) = (self.site.scenario().clone(), self.site.now_ms());
-        scenario.actions_at(now_ms).for_each(|action| self.act(&scenario, action));
+        scenario.actions_at(now_ms).try_for_each(|action| self.act(&scenario, action))?;
+        for (origin, sdu) in self.handsets.iter_mut().flat_map(|handset| handset.speak(now_ms)) {
+            self.ledger.send(now_ms as f64, origin, &sdu);
+        }
         self.site.step()?;
         for (group, sdu) in self.site.sent() {
             self.ledger.send(now_ms as f64, Origin::Group(scenario.groups()[*group].tgid()), sdu);
@@ -113,7 +122,10 @@ impl Lab {
                 .into_iter()
                 .for_each(|event| self.handle(terminal, event));
         }
-        Ok(())
+        let mut uplinks = self.uplinks.iter_mut().enumerate();
+        uplinks.try_for_each(|(cell, uplink)| {
+            self.site.receive(cell, uplink.carry(cell, now_ms, &self.handsets))
+        })
     }
 
     /// The next event of the latest subframe, or after [`Self::finish`] of the end.
@@ -124,7 +136,10 @@ impl Lab {
     /// Switches the terminals off.
     pub fn finish(&mut self) -> Report {
         for terminal in 0..self.handsets.len() {
-            self.handsets[terminal].finish().into_iter().for_each(|event| self.handle(terminal, event));
+            self.handsets[terminal]
+                .finish(self.site.now_ms())
+                .into_iter()
+                .for_each(|event| self.handle(terminal, event));
         }
         Report {
             duration_ms: self.site.now_ms(),
@@ -144,22 +159,53 @@ impl Lab {
     }
 
     /// The terminals' part in a step.
-    fn act(&mut self, scenario: &Scenario, action: &Action) {
+    fn act(&mut self, scenario: &Scenario, action: &Action) -> Result<()> {
         let now_ms = self.site.now_ms() as f64;
         let tgid = |group: usize| scenario.groups()[group].tgid();
         match *action {
-            Action::Call { group, .. } => self.ledger.request(now_ms, Origin::Group(tgid(group)), false),
+            Action::Call { group, .. } => self.ledger.request(now_ms, Origin::Group(tgid(group)), None),
             Action::Join { terminal, group } => {
                 self.handsets[terminal].join(tgid(group));
                 self.ledger.ready(now_ms, terminal, Some(Origin::Group(tgid(group))));
             }
+            Action::Connect { terminal } => self.handsets[terminal].connect(),
+            Action::Talk { terminal, group, for_ms } => {
+                self.prepare(
+                    terminal,
+                    Speech {
+                        origin: Origin::Group(tgid(group)),
+                        feed: self.site.feed(group, terminal)?,
+                        for_ms,
+                    },
+                );
+                self.handsets[terminal].connect();
+            }
+            Action::Dial { caller, callee, ref traffic, for_ms, .. } => {
+                for terminal in [caller, callee] {
+                    let feed = Feed::of_terminal(traffic, terminal)?;
+                    self.prepare(terminal, Speech { origin: Origin::Terminal(terminal), feed, for_ms });
+                }
+                self.handsets[caller].connect();
+            }
             _ => {}
         }
+        Ok(())
+    }
+
+    fn prepare(&mut self, terminal: usize, speech: Speech) {
+        self.ledger.request(self.site.now_ms() as f64, speech.origin, Some(terminal));
+        self.handsets[terminal].prepare(speech);
     }
 
     fn handle(&mut self, terminal: usize, event: receiver::Event) {
         // News comes at the end of its subframe, or later from samples that a search held back.
         let now_ms = (event.time * 1e3 + 1.0).max(self.site.now_ms() as f64 - 1.0);
+        if let EventKind::Terminal(terminal::Event::Sdu { data, .. }) = &event.kind
+            && self.ledger.talker_of(data) == Some(terminal)
+        {
+            // A terminal does not play its own voice back.
+            return;
+        }
         let known = self.ledger.receptions.len();
         if let EventKind::Terminal(news) = &event.kind {
             self.account(now_ms, terminal, news);
@@ -173,7 +219,13 @@ impl Lab {
             terminal::Event::Trunking(_) if self.camped.insert(terminal) => {
                 self.ledger.ready(now_ms, terminal, None)
             }
-            terminal::Event::Sdu { ref data, .. } => self.ledger.hear(now_ms, terminal, data),
+            terminal::Event::Sdu { ref data, .. } | terminal::Event::DedicatedSdu { ref data, .. } => {
+                self.ledger.hear(now_ms, terminal, data);
+            }
+            terminal::Event::Disconnected(_) => {
+                (0..self.handsets.len())
+                    .for_each(|other| self.ledger.leave(terminal, Origin::Terminal(other), true));
+            }
             terminal::Event::CallEnd { tgid, cause, .. } => {
                 let goes_on = matches!(cause, EndCause::Preempted | EndCause::Left);
                 self.ledger.leave(terminal, Origin::Group(tgid), !goes_on);

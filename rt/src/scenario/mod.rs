@@ -34,6 +34,7 @@ pub use group::GroupPlan;
 pub(crate) use group::Traffic;
 pub(crate) use step::Action;
 pub use terminal::TerminalPlan;
+pub(crate) use timeline::HANG_MS;
 
 use self::group::Library;
 use self::reader::{Result, Table, Value, list, same};
@@ -153,11 +154,6 @@ impl Scenario {
     /// The terminals: at least one.
     pub fn terminals(&self) -> &[TerminalPlan] {
         &self.terminals
-    }
-
-    /// The terminals, to be changed.
-    pub fn terminals_mut(&mut self) -> &mut [TerminalPlan] {
-        &mut self.terminals
     }
 
     /// The channel of the terminals that have none of their own, in a few words.

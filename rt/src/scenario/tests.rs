@@ -122,7 +122,7 @@ fn speech_is_found_beside_the_scenario_and_sets_the_length_of_its_call() {
     .unwrap();
     let scenario = Scenario::open(&path).unwrap();
     assert!(
-        matches!(scenario.steps[1], Step { at_ms, action: Action::Release { .. } } if at_ms == 207 + timeline::HANG_MS)
+        matches!(scenario.steps[1], Step { at_ms, action: Action::Release { .. } } if at_ms == 207 + HANG_MS)
     );
     assert_eq!(scenario.files(), [speech, path]);
 }

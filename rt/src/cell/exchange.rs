@@ -1,0 +1,260 @@
+//! What a core network and a dispatcher would do for connected terminals: security, the floor,
+//! individual calls and the decision to hand over.
+
+use btrunc_l2::security::{Kasme, Kenb};
+use btrunc_phy::{Pci, Rnti};
+use btrunc_rrc::STmsi;
+use btrunc_rrc::network::Event;
+
+use super::Site;
+use crate::scenario::HANG_MS;
+
+/// The keys under which the lab cell secures every terminal. It has no core network to authenticate
+/// against, so they are fixed and public, and protect nothing.
+pub fn lab_keys() -> (Kasme, Kenb) {
+    let kasme = Kasme::new(*b"the public key of the btrunc lab");
+    let kenb = kasme.kenb(0);
+    (kasme, kenb)
+}
+
+/// A cell, and a terminal's identifier in it.
+type Place = (usize, Rnti);
+
+/// What is known of one of the scenario's terminals.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Member {
+    place: Option<Place>,
+    /// Where it was before its last handover, and may come back to.
+    former: Option<Place>,
+    secured: bool,
+    /// Whether its connection outlasts its calls.
+    pub(super) stays: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Purpose {
+    Floor { group: usize },
+    Individual { priority: u8 },
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Party {
+    terminal: usize,
+    drb: Option<u8>,
+    confirmed: bool,
+}
+
+/// A turn at the floor, or an individual call.
+#[derive(Clone, Debug)]
+pub(super) struct Session {
+    purpose: Purpose,
+    /// The caller first.
+    parties: Vec<Party>,
+    for_ms: Option<u64>,
+    /// Whether the callee or the group has been paged.
+    announced: bool,
+    ends_ms: Option<u64>,
+}
+
+impl Session {
+    pub(super) fn new(purpose: Purpose, terminals: &[usize], for_ms: Option<u64>) -> Self {
+        let parties =
+            terminals.iter().map(|&terminal| Party { terminal, drb: None, confirmed: false }).collect();
+        Self { purpose, parties, for_ms, announced: false, ends_ms: None }
+    }
+
+    fn has(&self, terminal: usize) -> bool {
+        self.parties.iter().any(|party| party.terminal == terminal)
+    }
+
+    fn is_set_up(&self) -> bool {
+        self.parties.iter().all(|party| party.drb.is_some())
+    }
+}
+
+impl Site {
+    /// Answers the news of a cell.
+    pub(super) fn follow(&mut self, cell: usize, event: &Event) {
+        let member_at = |c_rnti| self.members.iter().position(|member| member.place == Some((cell, c_rnti)));
+        match *event {
+            Event::Connected { c_rnti, s_tmsi, .. } => self.admit((cell, c_rnti), s_tmsi),
+            Event::Secured { c_rnti, .. } => {
+                member_at(c_rnti).into_iter().for_each(|terminal| self.members[terminal].secured = true)
+            }
+            Event::DrbSetup { c_rnti, drb, .. } => {
+                member_at(c_rnti).into_iter().for_each(|terminal| self.confirm(terminal, drb))
+            }
+            Event::Sdu { c_rnti, drb, ref data, .. } => {
+                member_at(c_rnti).into_iter().for_each(|terminal| self.relay(cell, terminal, drb, data));
+            }
+            Event::MeasurementReport { c_rnti, ref neighbours, .. } => {
+                if let (Some(terminal), Some(&(pci, _))) = (member_at(c_rnti), neighbours.first()) {
+                    self.hand_over(terminal, (cell, c_rnti), pci);
+                }
+            }
+            Event::Reestablished { c_rnti, previous, .. } => {
+                let was_there =
+                    |member: &&mut Member| [member.place, member.former].contains(&Some((cell, previous)));
+                self.members
+                    .iter_mut()
+                    .filter(was_there)
+                    .for_each(|member| member.place = Some((cell, c_rnti)));
+            }
+            Event::Disconnected { c_rnti, .. } => {
+                member_at(c_rnti).into_iter().for_each(|terminal| self.forget(terminal))
+            }
+            _ => {}
+        }
+    }
+
+    /// Takes each session as far as its terminals allow.
+    pub(super) fn advance_sessions(&mut self) {
+        let now_ms = self.now_ms;
+        self.end_sessions(|session| session.ends_ms.is_some_and(|ends_ms| ends_ms <= now_ms));
+        for index in 0..self.sessions.len() {
+            let mut session = self.sessions[index].clone();
+            let members: Vec<_> =
+                session.parties.iter().map(|party| self.members[party.terminal].clone()).collect();
+            if !session.announced && members[0].place.is_some() {
+                session.announced = true;
+                match session.purpose {
+                    Purpose::Floor { group } if !self.calls.contains_key(&group) => {
+                        self.start_call(group, &Vec::from_iter(0..self.stations.len()), None);
+                    }
+                    Purpose::Individual { priority } if members[1].place.is_none() => {
+                        self.page(session.parties[1].terminal, Some(priority));
+                    }
+                    _ => {}
+                }
+            }
+            if !session.is_set_up() && members.iter().all(|member| member.secured) {
+                self.set_up(&mut session);
+            }
+            self.sessions[index] = session;
+        }
+    }
+
+    /// Sends a terminal back to idle, and ends its calls.
+    pub(super) fn disconnect(&mut self, terminal: usize) {
+        if let Some((cell, c_rnti)) = self.members[terminal].place {
+            self.command(cell, |network| network.release_connection(c_rnti));
+        }
+        self.members[terminal] = Member::default();
+        self.end_sessions(|session| session.has(terminal));
+    }
+
+    /// A terminal that gives no identity is taken for the first one of the scenario that is missing.
+    fn admit(&mut self, (cell, c_rnti): Place, s_tmsi: Option<STmsi>) {
+        let plans = self.scenario.terminals();
+        let named = plans.iter().position(|plan| plan.subscriber.s_tmsi == s_tmsi);
+        let missing = || {
+            (0..plans.len())
+                .find(|&at| plans[at].config.subscriber.is_some() && self.members[at].place.is_none())
+        };
+        if let Some(terminal) = named.or_else(missing) {
+            self.forget(terminal);
+            self.members[terminal].place = Some((cell, c_rnti));
+            self.command(cell, |network| network.start_security(c_rnti, lab_keys().1));
+        }
+    }
+
+    /// The terminal's connection is gone, and with it the calls that it had a bearer for.
+    fn forget(&mut self, terminal: usize) {
+        self.members[terminal] = Member { stays: self.members[terminal].stays, ..Member::default() };
+        self.end_sessions(|session| session.has(terminal) && session.is_set_up());
+    }
+
+    fn set_up(&mut self, session: &mut Session) {
+        for party in &mut session.parties {
+            let Some((cell, c_rnti)) = self.members[party.terminal].place else { continue };
+            party.drb = match session.purpose {
+                Purpose::Floor { group } => {
+                    let tgid = self.scenario.groups()[group].tgid();
+                    self.command(cell, |network| network.grant_floor(c_rnti, tgid))
+                }
+                Purpose::Individual { priority } => {
+                    self.command(cell, |network| network.add_individual_bearer(c_rnti, priority))
+                }
+            };
+        }
+        if !session.is_set_up() {
+            session.ends_ms = Some(self.now_ms);
+        } else if matches!(session.purpose, Purpose::Floor { .. }) {
+            let holders = self
+                .sessions
+                .iter_mut()
+                .filter(|other| other.purpose == session.purpose && other.is_set_up());
+            holders.for_each(|holder| holder.ends_ms = Some(self.now_ms));
+        }
+    }
+
+    fn confirm(&mut self, terminal: usize, drb: u8) {
+        for session in self.sessions.iter_mut().filter(|session| session.ends_ms.is_none()) {
+            session
+                .parties
+                .iter_mut()
+                .for_each(|party| party.confirmed |= (party.terminal, party.drb) == (terminal, Some(drb)));
+            if session.parties.iter().all(|party| party.confirmed) {
+                session.ends_ms = session.for_ms.map(|for_ms| self.now_ms + for_ms + HANG_MS);
+            }
+        }
+    }
+
+    /// Passes a packet from `terminal` in `cell` to the other cells, or to the other party.
+    fn relay(&mut self, cell: usize, terminal: usize, drb: u8, sdu: &[u8]) {
+        let is_sender = |party: &Party| (party.terminal, party.drb) == (terminal, Some(drb));
+        let Some(session) = self.sessions.iter().find(|session| session.parties.iter().any(is_sender)) else {
+            return;
+        };
+        // What finds a queue full, or a terminal on its way out, is lost as it would be in a network.
+        if let Purpose::Floor { group } = session.purpose {
+            let others = self.stations.iter_mut().enumerate().filter(|&(other, _)| other != cell);
+            others.for_each(|(_, station)| {
+                _ = station.network.send_sdu(self.scenario.groups()[group].tgid(), 0, sdu)
+            });
+        }
+        for party in session.parties.iter().filter(|party| !is_sender(party)) {
+            if let (Some((cell, c_rnti)), Some(drb)) = (self.members[party.terminal].place, party.drb) {
+                let _ = self.stations[cell].network.send_dedicated_sdu(c_rnti, drb, sdu);
+            }
+        }
+    }
+
+    fn hand_over(&mut self, terminal: usize, (cell, c_rnti): Place, pci: Pci) {
+        let target = self.stations.iter().position(|station| station.network.config().cell.pci == pci);
+        let Some((target, Ok([from, to]))) =
+            target.map(|target| (target, self.stations.get_disjoint_mut([cell, target])))
+        else {
+            return;
+        };
+        match from.network.hand_over(c_rnti, &mut to.network) {
+            Ok(new_rnti) => {
+                let member = &mut self.members[terminal];
+                member.former = member.place.replace((target, new_rnti));
+            }
+            Err(error) => self.events.push_back(super::Event::Refused(cell, error.to_string())),
+        }
+    }
+
+    fn end_sessions(&mut self, is_over: impl Fn(&Session) -> bool) {
+        for session in Vec::from_iter(self.sessions.extract_if(.., |session| is_over(session))) {
+            if let Purpose::Floor { group } = session.purpose
+                && self.calls.get(&group).is_some_and(|call| call.feed.is_none())
+                && self.sessions.iter().all(|other| other.purpose != session.purpose)
+            {
+                self.release_call(group);
+            }
+            for Party { terminal, drb, .. } in session.parties {
+                let Member { place: Some((cell, c_rnti)), stays, .. } = self.members[terminal] else {
+                    continue;
+                };
+                if !stays && !self.sessions.iter().any(|other| other.has(terminal)) {
+                    self.disconnect(terminal);
+                } else if let Some(drb) = drb {
+                    // The floor may have been taken from it already.
+                    let _ = self.stations[cell].network.release_bearer(c_rnti, drb);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,148 @@
+//! The demo's closing figures, as tables and as JSON.
+
+use std::time::Duration;
+
+use btrunc_rt::lab::{Origin, Reception, Report};
+use btrunc_rt::media::FRAME_MS;
+use btrunc_rt::receiver::Summary;
+use btrunc_rt::scenario::{Scenario, TerminalPlan};
+use serde_json::{Value, json};
+
+use crate::output::json::{merge, percentiles};
+
+/// A terminal that followed more calls than this gets one row, with the worst figure of any.
+const ROWS_FOR_A_TERMINAL: usize = 4;
+
+pub(super) fn origin(scenario: &Scenario, origin: Origin) -> String {
+    match origin {
+        Origin::Group(tgid) => format!("group {tgid}"),
+        Origin::Terminal(terminal) => format!("from {}", scenario.terminals()[terminal].name),
+    }
+}
+
+/// A frame of speech is sent once all of it has been spoken, so its first sound has waited a frame.
+fn mouth_to_ear_ms(reception: &Reception) -> Option<u64> {
+    reception.relayed.then(|| reception.delay_ms(1.0) + u64::from(FRAME_MS))
+}
+
+pub(super) fn calls(scenario: &Scenario, report: &Report) -> Vec<String> {
+    let heading = [
+        "listener",
+        "call",
+        "packets",
+        "set-up",
+        "late entry",
+        "delay",
+        "at most",
+        "longest gap",
+        "mouth to ear",
+    ];
+    let mut rows = Vec::new();
+    for (terminal, plan) in scenario.terminals().iter().enumerate() {
+        let heard: Vec<_> =
+            report.receptions.iter().filter(|reception| reception.terminal == terminal).collect();
+        if heard.len() > ROWS_FOR_A_TERMINAL {
+            rows.push(row(&plan.name, format!("worst of {} calls", heard.len()), &heard));
+        } else {
+            rows.extend(heard.iter().map(|&one| row(&plan.name, origin(scenario, one.origin), &[one])));
+        }
+    }
+    let mut lines =
+        if rows.is_empty() { vec!["no packet was delivered".into()] } else { table(heading, &rows, 2) };
+    if report.wrong_sdus > 0 {
+        lines.push(format!("{} packets came damaged, twice or out of order", report.wrong_sdus));
+    }
+    lines
+}
+
+fn row(listener: &str, call: String, receptions: &[&Reception]) -> [String; 9] {
+    let worst = |figure: &dyn Fn(&Reception) -> Option<f64>| {
+        let worst = receptions.iter().filter_map(|reception| figure(reception)).reduce(f64::max);
+        worst.map_or_else(String::new, |ms| format!("{ms:.0} ms"))
+    };
+    let (heard, lost) =
+        receptions.iter().fold((0, 0), |(heard, lost), one| (heard + one.heard, lost + one.lost));
+    [
+        listener.into(),
+        call,
+        format!("{heard} of {}", heard + lost),
+        worst(&|one| (!one.late).then_some(one.entry_ms)),
+        worst(&|one| one.late.then_some(one.entry_ms)),
+        worst(&|one| Some(one.delay_ms(0.5) as f64)),
+        worst(&|one| Some(one.delay_ms(1.0) as f64)),
+        worst(&|one| Some(one.longest_gap_ms)),
+        worst(&|one| mouth_to_ear_ms(one).map(|ms| ms as f64)),
+    ]
+}
+
+/// How many times faster than the air a terminal worked.
+fn speed(plan: &TerminalPlan, summary: &Summary, work: Duration) -> f64 {
+    (summary.time - plan.on_ms as f64 / 1e3) / work.as_secs_f64().max(1e-9)
+}
+
+pub(super) fn receivers(scenario: &Scenario, report: &Report) -> Vec<String> {
+    let heading =
+        ["terminal", "subframes decoded", "blocks", "CRC failures", "samples to packet", "p99", "real time"];
+    let rows = scenario.terminals().iter().zip(&report.terminals).map(|(plan, (summary, work))| {
+        let (counters, latency) = (summary.status.counters, summary.status.latency);
+        [
+            plan.name.clone(),
+            format!("{} of {}", counters.decoded_subframes, counters.subframes),
+            counters.blocks.to_string(),
+            counters.crc_failures.to_string(),
+            format!("{:.0} µs", latency.p50_us),
+            format!("{:.0} µs", latency.p99_us),
+            format!("{:.1}×", speed(plan, summary, *work)),
+        ]
+    });
+    table(heading, &rows.collect::<Vec<_>>(), 1)
+}
+
+/// Lines of columns, of which the first `names` are set left. A column with nothing in it is left out.
+fn table<const N: usize>(heading: [&str; N], rows: &[[String; N]], names: usize) -> Vec<String> {
+    let heading = heading.map(String::from);
+    let all = || [&heading].into_iter().chain(rows);
+    let columns = (0..N).filter(|&column| rows.iter().any(|row| !row[column].is_empty()));
+    let widths: Vec<_> = columns
+        .map(|column| (column, all().map(|row| row[column].chars().count()).max().unwrap_or(0)))
+        .collect();
+    let line = |row: &[String; N]| {
+        let cell = |&(column, width): &(usize, usize)| match column < names {
+            true => format!("{:<width$}", row[column]),
+            false => format!("{:>width$}", row[column]),
+        };
+        widths.iter().map(cell).collect::<Vec<_>>().join("   ").trim_end().to_owned()
+    };
+    all().map(line).collect()
+}
+
+pub(super) fn calls_json(scenario: &Scenario, report: &Report) -> Value {
+    let name = |terminal: usize| &scenario.terminals()[terminal].name;
+    let tenths = |ms: f64| (ms * 10.0).round() / 10.0;
+    let call = |one: &Reception| {
+        let origin = match one.origin {
+            Origin::Group(tgid) => json!({"terminal": name(one.terminal), "tgid": tgid.to_string()}),
+            Origin::Terminal(other) => json!({"terminal": name(one.terminal), "from": name(other)}),
+        };
+        let entry = if one.late { "late_entry_ms" } else { "setup_ms" };
+        let figures = json!({
+            "sdus": one.heard, "lost": one.lost, entry: tenths(one.entry_ms), "delay_p50_ms": one.delay_ms(0.5),
+            "delay_max_ms": one.delay_ms(1.0), "longest_gap_ms": tenths(one.longest_gap_ms),
+            "mouth_to_ear_ms": mouth_to_ear_ms(one),
+        });
+        merge([origin, figures])
+    };
+    report.receptions.iter().map(call).collect()
+}
+
+pub(super) fn terminals_json(scenario: &Scenario, report: &Report) -> Value {
+    let terminals = scenario.terminals().iter().zip(&report.terminals).map(|(plan, (summary, work))| {
+        let counters = summary.status.counters;
+        json!({
+            "terminal": plan.name, "subframes": counters.subframes, "decoded_subframes": counters.decoded_subframes,
+            "blocks": counters.blocks, "crc_failures": counters.crc_failures,
+            "latency": percentiles(summary.status.latency), "times_real_time": (speed(plan, summary, *work) * 100.0).round() / 100.0,
+        })
+    });
+    terminals.collect()
+}

@@ -1,0 +1,179 @@
+//! `btrunc demo`: a scenario's cells and terminals over simulated air.
+
+mod figures;
+mod story;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use anyhow::Result;
+use btrunc_hw::StreamInfo;
+use btrunc_rt::cell::Site;
+use btrunc_rt::lab::{Event, Lab};
+use btrunc_rt::scenario::{BUILT_IN, Scenario};
+
+use self::story::Story;
+use crate::audio::Audio;
+use crate::failure::usage;
+use crate::listen::GroupArgs;
+use crate::output::{OutputArgs, Sinks};
+use crate::play::{self, Pace, ScenarioArgs, print};
+use crate::signals::stop_on_signal;
+
+/// Where speech goes unless `--audio` says otherwise.
+const AUDIO_FOLDER: &str = "btrunc-demo";
+/// With more groups than this, speech is written only on request.
+const MAX_GROUPS_HEARD: usize = 8;
+
+#[derive(clap::Args, Debug)]
+#[command(after_help = "\
+Speech is written to the folder btrunc-demo unless --audio names another. No file there is ever
+overwritten.
+
+Examples:
+  btrunc demo
+  btrunc demo ptt --pcap ptt.pcap --report ptt.html
+  btrunc demo late-entry --print > mine.toml && btrunc demo mine.toml")]
+pub(crate) struct Args {
+    /// A built-in name or a scenario file
+    #[arg(default_value = BUILT_IN[0].0)]
+    scenario: PathBuf,
+    /// Name the built-in scenarios
+    #[arg(long)]
+    list: bool,
+    /// Print a built-in scenario's file, to start your own from
+    #[arg(long, conflicts_with = "list")]
+    print: bool,
+    /// The terminal whose view --pcap, --report, --forward and the summary take [default: the first]
+    #[arg(long, value_name = "NAME")]
+    terminal: Option<String>,
+    /// Take as long as the air would, not as little as the processor can
+    #[arg(long)]
+    real_time: bool,
+    /// Write no speech files
+    #[arg(long, conflicts_with = "audio")]
+    no_audio: bool,
+    #[command(flatten)]
+    changes: ScenarioArgs,
+    #[command(flatten)]
+    groups: GroupArgs,
+    #[command(flatten)]
+    output: OutputArgs,
+}
+
+pub(crate) fn run(args: &Args) -> Result<()> {
+    if args.list {
+        return list(args.output.json);
+    }
+    if args.print {
+        let text = Scenario::built_in(&args.scenario.to_string_lossy());
+        return print(
+            text.ok_or_else(|| usage("--print takes a built-in name; --list names them"))?.trim_end(),
+        );
+    }
+    let outputs = args.output.outputs();
+    let scenario = args.changes.open(&args.scenario, &outputs)?;
+    let names = scenario.terminals().iter().map(|terminal| &terminal.name);
+    let chosen = play::choose("--terminal", args.terminal.as_deref(), names)?;
+    let mut info = StreamInfo::new(Site::default_rate(&scenario), 1);
+    info.name = args.scenario.display().to_string();
+    let sinks = args.output.open_files(&info, &outputs)?;
+    let lab = Lab::new(&scenario, |terminal, config| {
+        args.groups.apply(&mut config.terminal);
+        if terminal == chosen {
+            sinks.configure(config);
+        }
+    })?;
+    let audio = open_audio(args, &scenario)?;
+    let story = Story::begin(&scenario, &args.output)?;
+    Demo { lab, story, sinks, chosen, audio }.play(args.real_time || scenario.is_live())
+}
+
+fn list(json: bool) -> Result<()> {
+    BUILT_IN.iter().try_for_each(|(name, text)| {
+        let title = text.parse::<Scenario>()?.title;
+        match json {
+            true => {
+                print(&serde_json::json!({"event": "scenario", "name": name, "title": title}).to_string())
+            }
+            false => print(&format!("{name:<16} {title}")),
+        }
+    })
+}
+
+/// A writer of speech for each terminal, or none.
+fn open_audio(args: &Args, scenario: &Scenario) -> Result<Vec<Audio>> {
+    let open = |folder: &Path| {
+        let is_alone = scenario.terminals().len() == 1;
+        let prefix =
+            |name: &str| if is_alone { String::new() } else { format!("{}-", name.replace(' ', "-")) };
+        scenario
+            .terminals()
+            .iter()
+            .map(|terminal| Audio::new(folder, &prefix(&terminal.name)))
+            .collect::<Result<_>>()
+    };
+    match &args.output.audio {
+        Some(folder) => open(folder),
+        None if args.no_audio || scenario.groups().len() > MAX_GROUPS_HEARD => Ok(Vec::new()),
+        None => open(AUDIO_FOLDER.as_ref())
+            .or_else(|_| open(&std::env::temp_dir().join(format!("{AUDIO_FOLDER}-{}", std::process::id())))),
+    }
+}
+
+struct Demo<'a> {
+    lab: Lab,
+    story: Story<'a>,
+    /// The files of the `chosen` terminal.
+    sinks: Sinks,
+    chosen: usize,
+    audio: Vec<Audio>,
+}
+
+impl Demo<'_> {
+    fn play(mut self, real_time: bool) -> Result<()> {
+        let played = self.play_to_the_end(real_time.then(Pace::new));
+        let report = self.lab.finish();
+        let told = played.and_then(|()| self.hand_on().map(drop));
+        let closed = self
+            .audio
+            .iter_mut()
+            .try_for_each(|audio| audio.close_all().map(|begun| self.story.add_files(begun)));
+        let finished = self.sinks.finish(&report.terminals[self.chosen].0);
+        told.and(closed)?;
+        self.story.end(self.lab.site(), &report, self.chosen)?;
+        finished?;
+        let found_a_cell = report.terminals.iter().any(|(summary, _)| summary.status.counters.cells > 0);
+        anyhow::ensure!(found_a_cell, "no terminal found a cell: give the scenario more time, SNR or gain");
+        Ok(())
+    }
+
+    fn play_to_the_end(&mut self, pace: Option<Pace>) -> Result<()> {
+        let stop = Arc::new(AtomicBool::new(false));
+        stop_on_signal(&stop);
+        while !self.lab.site().is_done() && !stop.load(Ordering::Relaxed) {
+            self.lab.step()?;
+            if !self.hand_on()? {
+                break;
+            }
+            pace.iter().for_each(|pace| pace.wait(self.lab.site()));
+        }
+        Ok(())
+    }
+
+    /// Gives the latest events to every output, and tells whether to go on.
+    fn hand_on(&mut self) -> Result<bool> {
+        let mut goes_on = true;
+        while let Some(event) = self.lab.poll_event() {
+            if let Event::Terminal(terminal, event) = &event {
+                if let Some(audio) = self.audio.get_mut(*terminal) {
+                    self.story.add_files(audio.record(event)?);
+                }
+                goes_on &= *terminal != self.chosen || self.sinks.handle(event).is_continue();
+            }
+            self.story.tell(self.lab.site(), &event)?;
+        }
+        Ok(goes_on)
+    }
+}
