@@ -15,6 +15,7 @@ use serde_json::json;
 use crate::failure::usage;
 use crate::output::json;
 use crate::output::text::counted;
+use crate::pcap::{Capture, CellCapture};
 use crate::play::{self, Pace, ScenarioArgs, Told, print};
 use crate::radio::{Role, TransmitArgs};
 use crate::signals::stop_on_signal;
@@ -43,6 +44,9 @@ pub(crate) struct Args {
     /// Which of the scenario's cells to send [default: the first]
     #[arg(long, value_name = "NAME")]
     cell: Option<String>,
+    /// Write a capture for Wireshark to a file or a named pipe; - is standard output
+    #[arg(long, value_name = "FILE")]
+    pcap: Option<PathBuf>,
     /// Print JSON Lines in place of the log
     #[arg(long)]
     json: bool,
@@ -59,6 +63,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     let outputs = Outputs::new(args.force);
     let scenario = args.changes.open(&args.scenario, &outputs)?;
     let cell = play::choose("--cell", args.cell.as_deref(), scenario.cells().iter().map(|cell| &cell.name))?;
+    args.pcap.iter().try_for_each(|path| outputs.check(path))?;
     let run = Run { args, scenario, cell, outputs };
     match &args.out {
         Some(path) => run.record(path),
@@ -133,6 +138,10 @@ impl Run<'_> {
         mut send: impl FnMut(&mut Site) -> btrunc_hw::Result<bool>,
     ) -> Result<()> {
         let stop = Arc::new(AtomicBool::new(false));
+        let live = self.args.out.is_none();
+        let capture =
+            self.args.pcap.as_ref().map(|path| Capture::create(path, live, &self.outputs)).transpose()?;
+        let mut capture = capture.map(|capture| CellCapture::new(capture, site, self.cell));
         stop_on_signal(&stop);
         if !self.args.json {
             let plan = &self.scenario.cells()[self.cell];
@@ -143,7 +152,9 @@ impl Run<'_> {
             if !send(site)? {
                 break;
             }
+            capture.iter_mut().try_for_each(|capture| capture.write_subframe(site))?;
             while let Some(event) = site.poll_event() {
+                capture.iter_mut().try_for_each(|capture| capture.write_event(site, &event))?;
                 let is_sent = |told: &Told| self.args.air || told.cell.is_none_or(|cell| cell == self.cell);
                 match Told::new(&event).filter(is_sent) {
                     Some(told) if self.args.json => print(&json::line(&told.to_json(site)))?,

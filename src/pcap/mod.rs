@@ -3,6 +3,7 @@
 //! Every transport block is a MAC-LTE record. What Wireshark cannot get at from there, because it
 //! is B-TrunC's or is ciphered, follows in records of its own: IP packets and RRC messages.
 
+mod cell;
 mod file;
 pub(crate) mod plugin;
 mod record;
@@ -26,6 +27,7 @@ use btrunc_rt::media::Sessions;
 use btrunc_rt::receiver::{Config, Event, EventKind, Summary};
 
 use crate::output::Sink;
+pub(crate) use cell::CellCapture;
 use file::CaptureFile;
 use record::{Mac, RntiKind};
 

@@ -85,7 +85,13 @@ impl Case {
     }
 
     /// A test of the standard: 10 MHz, one port and two uncorrelated antennas, swept up to about its requirement.
-    const fn standard(name: &'static str, channel: &'static str, propagation: &'static str, traffic: Traffic, required_db: f64) -> Self {
+    const fn standard(
+        name: &'static str,
+        channel: &'static str,
+        propagation: &'static str,
+        traffic: Traffic,
+        required_db: f64,
+    ) -> Self {
         Self {
             name,
             channel,
@@ -108,8 +114,18 @@ impl Case {
         Self { bandwidth, ports, ..self }
     }
 
-    const fn group(name: &'static str, propagation: &'static str, traffic: Traffic, sweep_db: (f64, f64)) -> Self {
-        Self { antennas: 1, required_db: None, sweep_db, ..Self::standard(name, "group", propagation, traffic, 0.0) }
+    const fn group(
+        name: &'static str,
+        propagation: &'static str,
+        traffic: Traffic,
+        sweep_db: (f64, f64),
+    ) -> Self {
+        Self {
+            antennas: 1,
+            required_db: None,
+            sweep_db,
+            ..Self::standard(name, "group", propagation, traffic, 0.0)
+        }
     }
 }
 
@@ -135,8 +151,11 @@ pub(super) static CASES: [Case; 14] = [
         ..Case::standard("8.2.2.2.1-1", "R.11", "EVA5", R11, 6.8).on(Bandwidth::Mhz10, Ports::Two)
     },
     Case::standard("8.4.2.1-1", "R.15", "ETU70", Traffic::Control(Aggregation::Eight), -1.6),
-    Case::standard("8.4.2.2.1-1", "R.16", "EVA70", Traffic::Control(Aggregation::Four), 0.1).on(Bandwidth::Mhz10, Ports::Two),
-    Case::standard("8.6.2.1-1", "R.21", "ETU70", Traffic::Broadcast, -6.4).swept_from(-9.5).on(Bandwidth::Mhz1_4, Ports::One),
+    Case::standard("8.4.2.2.1-1", "R.16", "EVA70", Traffic::Control(Aggregation::Four), 0.1)
+        .on(Bandwidth::Mhz10, Ports::Two),
+    Case::standard("8.6.2.1-1", "R.21", "ETU70", Traffic::Broadcast, -6.4)
+        .swept_from(-9.5)
+        .on(Bandwidth::Mhz1_4, Ports::One),
     Case::standard("8.6.2.2.1-1", "R.22", "EPA5", Traffic::Broadcast, -4.8).on(Bandwidth::Mhz1_4, Ports::Two),
     Case::group("voice-5mhz", "AWGN", VOICE, (2.6, 0.3)).on(Bandwidth::Mhz5, Ports::One),
     Case::group("voice-5mhz-eva70", "EVA70", VOICE, (10.5, 1.5)).on(Bandwidth::Mhz5, Ports::One),
@@ -171,7 +190,11 @@ mod tests {
             let allocation = Allocation::Localized { start: 0, count: cell.bandwidth.prb() as u8 };
             let cfi = if channel == "R.4" { 3 } else { 2 };
             for (subframe, bits) in [0, 1, 4].into_iter().zip(bits).filter(|&(_, bits)| bits > 0) {
-                assert_eq!(pdsch_elements(&cell, subframe, cfi, allocation) * modulation.bits(), bits, "{channel}");
+                assert_eq!(
+                    pdsch_elements(&cell, subframe, cfi, allocation) * modulation.bits(),
+                    bits,
+                    "{channel}"
+                );
             }
         }
         assert_eq!(DciFormat::F1.size(&case("R.15").cell()), 34);

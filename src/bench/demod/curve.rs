@@ -43,7 +43,9 @@ impl Curve {
         let (lowest, highest) = (*points.first()?, *points.last()?);
         let allowed = case.traffic.allowed_loss();
         let achieved = match crossing(case, &points) {
-            Some(snr_db) if lowest.1 > allowed && highest.1 <= allowed => Achieved::At(snr_db, interval(case, &runs)),
+            Some(snr_db) if lowest.1 > allowed && highest.1 <= allowed => {
+                Achieved::At(snr_db, interval(case, &runs))
+            }
             _ if highest.1 > allowed => Achieved::Above(highest.0),
             _ => Achieved::Below(lowest.0),
         };
@@ -84,7 +86,8 @@ fn interval(case: &Case, runs: &[&Run]) -> Option<f64> {
     let crossings = seeds.iter().map(without).collect::<Option<Vec<f64>>>()?;
     let count = crossings.len() as f64;
     let mean = crossings.iter().sum::<f64>() / count;
-    let variance = crossings.iter().map(|crossing| (crossing - mean).powi(2)).sum::<f64>() * (count - 1.0) / count;
+    let variance =
+        crossings.iter().map(|crossing| (crossing - mean).powi(2)).sum::<f64>() * (count - 1.0) / count;
     Some(student_t(crossings.len().checked_sub(1)?) * variance.sqrt())
 }
 
@@ -112,13 +115,17 @@ mod tests {
 
     #[test]
     fn error_rates_are_interpolated_by_their_logarithms() {
-        let Achieved::At(snr_db, None) = curve("R.15", &[&[(3.0, 1), (0.0, 500), (1.0, 100)]]).achieved else { panic!() };
+        let Achieved::At(snr_db, None) = curve("R.15", &[&[(3.0, 1), (0.0, 500), (1.0, 100)]]).achieved
+        else {
+            panic!()
+        };
         assert!((snr_db - 2.0).abs() < 1e-9);
     }
 
     #[test]
     fn the_interval_is_that_of_the_mean_of_the_seeds() {
-        let seeds: [&[_]; 3] = [&[(0.0, 340), (1.0, 240)], &[(0.0, 350), (1.0, 250)], &[(0.0, 360), (1.0, 260)]];
+        let seeds: [&[_]; 3] =
+            [&[(0.0, 340), (1.0, 240)], &[(0.0, 350), (1.0, 250)], &[(0.0, 360), (1.0, 260)]];
         let Achieved::At(snr_db, Some(interval)) = curve("R.2", &seeds).achieved else { panic!() };
         assert!((snr_db - 0.5).abs() < 1e-9 && (interval - 4.30 * 0.1 / 3f64.sqrt()).abs() < 1e-9);
     }

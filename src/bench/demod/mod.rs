@@ -85,7 +85,9 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     let runs = if args.merge.is_empty() { sweep(args, &cases, &outputs)? } else { merge(&args.merge)? };
     let mut curves: Vec<Curve> = cases.iter().filter_map(|case| Curve::new(case, &runs)).collect();
     if curves.is_empty() {
-        return Err(usage("those files hold no run of the tests asked for: give outputs of `bench demod --json`"));
+        return Err(usage(
+            "those files hold no run of the tests asked for: give outputs of `bench demod --json`",
+        ));
     }
     let mut stdout = std::io::stdout().lock();
     if args.json {
@@ -105,16 +107,19 @@ fn sweep(args: &Args, cases: &[&'static Case], outputs: &Outputs) -> Result<Vec<
     let mut jobs = Vec::new();
     for seed in (0..args.runs).map(|run| u64::from(args.seed) + u64::from(run)) {
         for &case in cases {
-            let snrs_db = if args.snrs_db.is_empty() { case.snrs_db().collect() } else { args.snrs_db.clone() };
+            let snrs_db =
+                if args.snrs_db.is_empty() { case.snrs_db().collect() } else { args.snrs_db.clone() };
             jobs.extend(snrs_db.into_iter().map(|snr_db| (case, snr_db, seed)));
         }
     }
     if let Some(folder) = &args.samples {
-        std::fs::create_dir_all(folder).with_context(|| format!("cannot make the folder {}", folder.display()))?;
+        std::fs::create_dir_all(folder)
+            .with_context(|| format!("cannot make the folder {}", folder.display()))?;
     }
     let (next, progress) = (AtomicUsize::new(0), ProgressBar::new(jobs.len() as u64));
     let one = |&(case, snr_db, seed): &(&'static Case, f64, u64)| -> Result<Run> {
-        let path = args.samples.as_ref().map(|folder| folder.join(format!("{}_{snr_db}dB_{seed}.cf32", case.name)));
+        let path =
+            args.samples.as_ref().map(|folder| folder.join(format!("{}_{snr_db}dB_{seed}.cf32", case.name)));
         let mut file = path.map(|path| outputs.create(&path)).transpose()?.map(BufWriter::new);
         let ms = u64::from(args.ms) * if case.traffic == Traffic::Broadcast { 10 } else { 1 };
         let tally = run::run(case, snr_db, seed, ms, file.as_mut().map(|file| file as &mut dyn Write))?;
@@ -130,10 +135,13 @@ fn sweep(args: &Args, cases: &[&'static Case], outputs: &Outputs) -> Result<Vec<
         let runs = std::iter::from_fn(|| jobs.get(next.fetch_add(1, Ordering::Relaxed))).map(one);
         runs.collect::<Result<Vec<Run>>>().inspect_err(|_| next.store(jobs.len(), Ordering::Relaxed))
     };
-    let threads = args.jobs.or(std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get).min(jobs.len());
+    let threads =
+        args.jobs.or(std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get).min(jobs.len());
     let runs = std::thread::scope(|scope| {
         let workers: Vec<_> = (0..threads).map(|_| scope.spawn(work)).collect();
-        let join = |worker: std::thread::ScopedJoinHandle<_>| worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        let join = |worker: std::thread::ScopedJoinHandle<_>| {
+            worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        };
         workers.into_iter().map(join).collect::<Result<Vec<_>>>()
     });
     progress.finish_and_clear();
@@ -153,9 +161,12 @@ fn read_runs(path: &Path) -> Result<Vec<Run>> {
     let text = btrunc_hw::read_text(path, MAX_MERGED_BYTES)?;
     let parse = |(index, line): (usize, &str)| {
         let value = serde_json::from_str::<serde_json::Value>(line);
-        let run = value.and_then(|value| value.get("criterion").is_none().then(|| serde_json::from_value(value)).transpose());
+        let run = value.and_then(|value| {
+            value.get("criterion").is_none().then(|| serde_json::from_value(value)).transpose()
+        });
         let place = || format!("{}, line {}", path.display(), index + 1);
-        run.map_err(|error| usage(format!("{}: not a line of `bench demod --json`: {error}", place()))).transpose()
+        run.map_err(|error| usage(format!("{}: not a line of `bench demod --json`: {error}", place())))
+            .transpose()
     };
     text.lines().enumerate().filter(|(_, line)| !line.trim().is_empty()).filter_map(parse).collect()
 }
@@ -181,30 +192,58 @@ fn result(curve: &Curve) -> serde_json::Value {
 }
 
 fn table(out: &mut impl Write, curves: &[Curve]) -> std::io::Result<()> {
-    let row = |out: &mut dyn Write, [case, channel, conditions, criterion, required, achieved, margin, interval]: [&str; 8]| {
-        writeln!(out, "{case:<17} {channel:<7} {conditions:<17} {criterion:<16} {required:>8} {achieved:>8} {margin:>7} {interval:>8}")
-    };
-    let (strangers, tests): (Vec<_>, Vec<_>) = curves.iter().partition(|curve| curve.case.traffic == Traffic::Strangers);
+    let row =
+        |out: &mut dyn Write,
+         [case, channel, conditions, criterion, required, achieved, margin, interval]: [&str; 8]| {
+            writeln!(
+                out,
+                "{case:<17} {channel:<7} {conditions:<17} {criterion:<16} {required:>8} {achieved:>8} {margin:>7} {interval:>8}"
+            )
+        };
+    let (strangers, tests): (Vec<_>, Vec<_>) =
+        curves.iter().partition(|curve| curve.case.traffic == Traffic::Strangers);
     if !tests.is_empty() {
-        row(out, ["test", "channel", "conditions", "criterion", "required", "achieved", "margin", "95%, dB"])?;
+        row(
+            out,
+            ["test", "channel", "conditions", "criterion", "required", "achieved", "margin", "95%, dB"],
+        )?;
     }
     for Curve { case, achieved, .. } in tests {
         let (snr_db, [sign, opposite], interval) = match *achieved {
-            Achieved::At(snr_db, interval) => (snr_db, [""; 2], interval.filter(|interval| interval.is_finite())),
+            Achieved::At(snr_db, interval) => {
+                (snr_db, [""; 2], interval.filter(|interval| interval.is_finite()))
+            }
             Achieved::Below(snr_db) => (snr_db, ["<", ">"], None),
             Achieved::Above(snr_db) => (snr_db, [">", "<"], None),
         };
         let or_dash = |text: Option<String>| text.unwrap_or_else(|| "-".to_owned());
         let required = or_dash(case.required_db.map(|required| format!("{required:.1}")));
         let margin = or_dash(case.required_db.map(|required| format!("{opposite}{:.2}", required - snr_db)));
-        let (achieved, interval) = (format!("{sign}{snr_db:.2}"), or_dash(interval.map(|interval| format!("±{interval:.2}"))));
-        row(out, [case.name, case.channel, &case.conditions(), case.traffic.criterion(), &required, &achieved, &margin, &interval])?;
+        let (achieved, interval) =
+            (format!("{sign}{snr_db:.2}"), or_dash(interval.map(|interval| format!("±{interval:.2}"))));
+        row(
+            out,
+            [
+                case.name,
+                case.channel,
+                &case.conditions(),
+                case.traffic.criterion(),
+                &required,
+                &achieved,
+                &margin,
+                &interval,
+            ],
+        )?;
     }
     for Curve { case, total, .. } in strangers {
         writeln!(
             out,
             "{}: {:.0} s of other groups' calls gave {} false blocks, {} false SPS activations or releases and {} false DCIs",
-            case.name, total.subframes as f64 / 1e3, total.false_blocks, total.false_sps, total.false_dcis,
+            case.name,
+            total.subframes as f64 / 1e3,
+            total.false_blocks,
+            total.false_sps,
+            total.false_dcis,
         )?;
     }
     Ok(())

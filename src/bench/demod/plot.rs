@@ -17,12 +17,21 @@ const STYLE: &str = "text{font:11px sans-serif;fill:#222}.name{font-weight:bold}
     .criterion{stroke:#555;stroke-dasharray:4 3}.interval{stroke:#000;stroke-width:3}";
 
 pub(super) fn svg(curves: &[Curve]) -> Result<String, fmt::Error> {
-    let (width, height) = (PANEL.0 * curves.len().min(COLUMNS), PANEL.1 * curves.len().div_ceil(COLUMNS) + 20);
+    let (width, height) =
+        (PANEL.0 * curves.len().min(COLUMNS), PANEL.1 * curves.len().div_ceil(COLUMNS) + 20);
     let mut svg = String::new();
-    writeln!(svg, r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}">"#)?;
+    writeln!(
+        svg,
+        r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}">"#
+    )?;
     writeln!(svg, r#"<style>{STYLE}</style><rect width="100%" height="100%" fill="white"/>"#)?;
     for (index, curve) in curves.iter().enumerate() {
-        writeln!(svg, r#"<g transform="translate({} {})">"#, index % COLUMNS * PANEL.0, index / COLUMNS * PANEL.1)?;
+        writeln!(
+            svg,
+            r#"<g transform="translate({} {})">"#,
+            index % COLUMNS * PANEL.0,
+            index / COLUMNS * PANEL.1
+        )?;
         panel(&mut svg, curve)?;
         writeln!(svg, "</g>")?;
     }
@@ -33,10 +42,12 @@ pub(super) fn svg(curves: &[Curve]) -> Result<String, fmt::Error> {
 fn panel(svg: &mut String, curve: &Curve) -> fmt::Result {
     let case = curve.case;
     let snrs = || curve.points.iter().map(|point| point.0).chain(case.required_db);
-    let (left, right) = ((snrs().fold(f64::MAX, f64::min) - 0.1).floor(), (snrs().fold(f64::MIN, f64::max) + 0.1).ceil());
+    let (left, right) =
+        ((snrs().fold(f64::MAX, f64::min) - 0.1).floor(), (snrs().fold(f64::MIN, f64::max) + 0.1).ceil());
     let throughput = matches!(case.traffic, Traffic::Throughput { .. });
     let x = |snr_db: f64| CORNER.0 + AXES.0 * (snr_db - left) / (right - left);
-    let y = |loss: f64| CORNER.1 + AXES.1 * if throughput { loss } else { (-loss.log10() / DECADES).min(1.0) };
+    let y =
+        |loss: f64| CORNER.1 + AXES.1 * if throughput { loss } else { (-loss.log10() / DECADES).min(1.0) };
     let line = |svg: &mut String, class: &str, (x1, y1): (f64, f64), (x2, y2): (f64, f64)| {
         writeln!(svg, r#"<line class="{class}" x1="{x1:.1}" y1="{y1:.1}" x2="{x2:.1}" y2="{y2:.1}"/>"#)
     };
@@ -61,16 +72,24 @@ fn panel(svg: &mut String, curve: &Curve) -> fmt::Result {
 
     let criterion = y(case.traffic.allowed_loss());
     line(svg, "criterion", (x(left), criterion), (x(right), criterion))?;
-    let points: Vec<String> = curve.points.iter().map(|&(snr_db, loss)| format!("{:.1},{:.1}", x(snr_db), y(loss))).collect();
+    let points: Vec<String> =
+        curve.points.iter().map(|&(snr_db, loss)| format!("{:.1},{:.1}", x(snr_db), y(loss))).collect();
     writeln!(svg, r#"<polyline class="curve" points="{}"/>"#, points.join(" "))?;
     for &(snr_db, loss) in &curve.points {
         writeln!(svg, r#"<circle cx="{:.1}" cy="{:.1}" r="2.5"/>"#, x(snr_db), y(loss))?;
     }
     if let Achieved::At(snr_db, Some(interval)) = curve.achieved {
-        line(svg, "interval", (x((snr_db - interval).max(left)), criterion), (x((snr_db + interval).min(right)), criterion))?;
+        line(
+            svg,
+            "interval",
+            (x((snr_db - interval).max(left)), criterion),
+            (x((snr_db + interval).min(right)), criterion),
+        )?;
     }
     match case.required_db {
-        Some(required) => writeln!(svg, r#"<circle class="required" cx="{:.1}" cy="{criterion:.1}" r="4"/>"#, x(required)),
+        Some(required) => {
+            writeln!(svg, r#"<circle class="required" cx="{:.1}" cy="{criterion:.1}" r="4"/>"#, x(required))
+        }
         None => Ok(()),
     }
 }

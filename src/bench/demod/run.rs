@@ -3,11 +3,11 @@
 use std::io::Write;
 
 use anyhow::{Result, ensure};
+use btrunc_phy::Tti;
 use btrunc_phy::downlink::Transmitter;
 use btrunc_phy::ofdm::Grid;
 use btrunc_phy::sim::{Channel, Link};
 use btrunc_phy::sync::{Config, FrontEnd, Output};
-use btrunc_phy::Tti;
 
 use super::cases::Case;
 use super::traffic::{Exchange, Tally};
@@ -24,7 +24,13 @@ const CARRIER_ERROR_HZ: f64 = 350.0;
 
 /// Counts `ms` subframes of `case` at `snr_db`. Runs with the same `seed` see the same fading. If
 /// `samples` is given, all that the first antenna hears is written to it as cf32.
-pub(super) fn run(case: &Case, snr_db: f64, seed: u64, ms: u64, mut samples: Option<&mut dyn Write>) -> Result<Tally> {
+pub(super) fn run(
+    case: &Case,
+    snr_db: f64,
+    seed: u64,
+    ms: u64,
+    mut samples: Option<&mut dyn Write>,
+) -> Result<Tally> {
     let cell = case.cell();
     let fft_size = cell.bandwidth.fft_size();
     let rate = 15e3 * fft_size as f64;
@@ -41,7 +47,10 @@ pub(super) fn run(case: &Case, snr_db: f64, seed: u64, ms: u64, mut samples: Opt
     let counted = SEARCH_MS + SETTLE_MS..SEARCH_MS + SETTLE_MS + ms;
     for count in 0..counted.end + FLUSH_MS {
         channel.set_snr_db(Some(if count < SEARCH_MS { snr_db.max(SEARCH_SNR_DB) } else { snr_db }));
-        channel.send(link, transmitter.transmit(exchange.schedule(Tti::from_count(count), counted.contains(&count)))?);
+        channel.send(
+            link,
+            transmitter.transmit(exchange.schedule(Tti::from_count(count), counted.contains(&count)))?,
+        );
         let heard = channel.receive();
         if let Some(file) = &mut samples {
             let mut parts = heard[0].iter().flat_map(|sample| [sample.re, sample.im]);

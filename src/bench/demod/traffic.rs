@@ -3,8 +3,8 @@
 use std::ops::AddAssign;
 
 use btrunc_phy::downlink::{
-    Aggregation, Allocation, Assignment, Candidate, Dci, Decoder, Grant, MAX_MCS, PbchDecoder, Pdcch, Received, Role,
-    Schedule, SearchSpace, Watch, cce_count, cfi_range,
+    Aggregation, Allocation, Assignment, Candidate, Dci, Decoder, Grant, MAX_MCS, PbchDecoder, Pdcch,
+    Received, Role, Schedule, SearchSpace, Watch, cce_count, cfi_range,
 };
 use btrunc_phy::modulation::Modulation;
 use btrunc_phy::ofdm::Grid;
@@ -151,17 +151,24 @@ impl Exchange {
         };
         let allocation = Allocation::Localized { start: 0, count: self.cell.bandwidth.prb() as u8 };
         let wanted = Some(Grant::new(allocation, modulation, bits / 8));
-        let Some(mcs) = (0..=MAX_MCS).find(|&mcs| Grant::from_mcs(&self.cell, subframe, allocation, mcs) == wanted) else {
+        let Some(mcs) =
+            (0..=MAX_MCS).find(|&mcs| Grant::from_mcs(&self.cell, subframe, allocation, mcs) == wanted)
+        else {
             assert_eq!(bits, 0, "no MCS gives the reference channel's block");
             return 0;
         };
         let slot = &mut self.slots[usize::from(subframe)];
         slot.failures %= TRANSMISSIONS;
         slot.ndi ^= slot.failures == 0;
-        let versions: [u8; TRANSMISSIONS] = if modulation == Modulation::Qam64 { [0, 0, 1, 2] } else { [0, 1, 2, 3] };
+        let versions: [u8; TRANSMISSIONS] =
+            if modulation == Modulation::Qam64 { [0, 0, 1, 2] } else { [0, 1, 2, 3] };
         let mut assignment = Assignment::new(allocation, mcs);
-        (assignment.harq_process, assignment.ndi, assignment.rv) = (subframe.div_ceil(2), slot.ndi, versions[slot.failures]);
-        self.send(Dci::Downlink(assignment), if self.cell.bandwidth == Bandwidth::Mhz1_4 { Aggregation::Four } else { Aggregation::Eight });
+        (assignment.harq_process, assignment.ndi, assignment.rv) =
+            (subframe.div_ceil(2), slot.ndi, versions[slot.failures]);
+        self.send(
+            Dci::Downlink(assignment),
+            if self.cell.bandwidth == Bandwidth::Mhz1_4 { Aggregation::Four } else { Aggregation::Eight },
+        );
         self.slots[usize::from(subframe)].failures += 1;
         bits
     }
@@ -186,7 +193,10 @@ impl Exchange {
     fn send(&mut self, dci: Dci, level: Aggregation) {
         let subframe = self.schedule.tti.subframe();
         self.announce(RNTI, dci, SearchSpace::Specific(RNTI), level);
-        let (slot, Some(grant)) = (&mut self.slots[usize::from(subframe)], dci.grant(&self.cell, subframe)) else { return };
+        let (slot, Some(grant)) = (&mut self.slots[usize::from(subframe)], dci.grant(&self.cell, subframe))
+        else {
+            return;
+        };
         if slot.failures == 0 {
             slot.data.resize(grant.bytes, 0);
             self.random.fill_bytes(&mut slot.data);
@@ -203,7 +213,9 @@ impl Exchange {
     }
 
     fn announce(&mut self, rnti: Rnti, dci: Dci, space: SearchSpace, level: Aggregation) {
-        let free = space.candidates(level, self.schedule.tti.subframe(), self.cces()).find(|&candidate| self.is_free(candidate));
+        let free = space
+            .candidates(level, self.schedule.tti.subframe(), self.cces())
+            .find(|&candidate| self.is_free(candidate));
         self.schedule.pdcch.extend(free.map(|candidate| Pdcch { rnti, dci, candidate }));
     }
 
@@ -216,7 +228,9 @@ impl Exchange {
         for cce in 0..cces {
             let level = Aggregation::ALL[self.random.random_range(0..4)];
             let fits = |level: &Aggregation| {
-                cce % level.cces() == 0 && cce + level.cces() <= cces && self.is_free(Candidate { level: *level, cce: cce as u8 })
+                cce % level.cces() == 0
+                    && cce + level.cces() <= cces
+                    && self.is_free(Candidate { level: *level, cce: cce as u8 })
             };
             let Some(level) = [level, Aggregation::One].into_iter().find(fits) else { continue };
             let allocation = Allocation::Localized { start: self.random.random_range(0..prb - 3), count: 3 };
@@ -242,7 +256,9 @@ impl Exchange {
                 return;
             }
             let mib = self.pbch.decode(grid, self.cell.pci);
-            let right = mib.is_some_and(|mib| (mib.sfn, mib.bandwidth, mib.ports) == (tti.sfn(), self.cell.bandwidth, self.cell.ports));
+            let right = mib.is_some_and(|mib| {
+                (mib.sfn, mib.bandwidth, mib.ports) == (tti.sfn(), self.cell.bandwidth, self.cell.ports)
+            });
             // A MIB is received if any of its four frames gives it.
             slot.failures = usize::from(!right) + if tti.sfn().is_multiple_of(4) { 0 } else { slot.failures };
             slot.failures <= usize::from(tti.sfn() % 4)
@@ -262,7 +278,8 @@ impl Exchange {
             if delivered {
                 slot.failures = 0;
             }
-            delivered || matches!(self.traffic, Traffic::Control(_)) && self.received.pdcch.iter().any(is_sent)
+            delivered
+                || matches!(self.traffic, Traffic::Control(_)) && self.received.pdcch.iter().any(is_sent)
         };
         if success && slot.tti == tti {
             self.tally.received += std::mem::take(&mut slot.worth);

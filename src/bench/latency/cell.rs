@@ -99,7 +99,8 @@ impl LoadedCell {
         let tti = Tti::from_count(self.next);
         if (LEAD_IN..self.subframes - LEAD_OUT).contains(&self.next) {
             // Subframes 0 and 5 also carry the common channels, and so less of a full load.
-            let offered = self.case.sdus_a_subframe - if tti.subframe().is_multiple_of(5) { self.case.sdus_a_subframe / 3 } else { 0 };
+            let offered = self.case.sdus_a_subframe
+                - if tti.subframe().is_multiple_of(5) { self.case.sdus_a_subframe / 3 } else { 0 };
             let packet = vec![self.next as u8; self.case.sdu_bytes];
             (0..offered).try_for_each(|_| self.network.send_sdu(GROUP, 0, &packet))?;
         }
@@ -124,7 +125,9 @@ impl Source for LoadedCell {
         if subframe == self.subframes {
             return Ok(Read::End);
         }
-        let samples = self.subframe().map_err(|error| Error::Device(format!("the benchmark's cell failed: {error}")))?;
+        let samples = self
+            .subframe()
+            .map_err(|error| Error::Device(format!("the benchmark's cell failed: {error}")))?;
         channels[0][..samples.len()].copy_from_slice(samples);
         Ok(Read::Samples { first: subframe * samples.len() as u64, count: samples.len() })
     }

@@ -55,7 +55,10 @@ pub(crate) fn run(args: &Args, as_json: bool) -> Result<()> {
     let interrupted = Arc::<AtomicBool>::default();
     stop_on_signal(&interrupted);
     let mut runs = Vec::new();
-    for case in CASES.into_iter().filter(|case| args.case.is_empty() || args.case.iter().any(|name| name == case.name)) {
+    for case in CASES
+        .into_iter()
+        .filter(|case| args.case.is_empty() || args.case.iter().any(|name| name == case.name))
+    {
         if interrupted.load(Relaxed) {
             break;
         }
@@ -64,8 +67,11 @@ pub(crate) fn run(args: &Args, as_json: bool) -> Result<()> {
         runs.push(run);
     }
     let Some(log) = log else { return Ok(()) };
-    let histograms = runs.iter().flat_map(|run| run.rows().map(|(row, times)| (format!("{}.{row}", run.case.name), times)));
-    write_log(BufWriter::new(log), Duration::from_secs(args.seconds), histograms).context("cannot write the histogram log")
+    let histograms = runs
+        .iter()
+        .flat_map(|run| run.rows().map(|(row, times)| (format!("{}.{row}", run.case.name), times)));
+    write_log(BufWriter::new(log), Duration::from_secs(args.seconds), histograms)
+        .context("cannot write the histogram log")
 }
 
 fn measure(case: Case, args: &Args) -> Result<Run> {
@@ -83,7 +89,9 @@ fn measure(case: Case, args: &Args) -> Result<Run> {
         for event in &mut receiver {
             match event.kind {
                 EventKind::Terminal(terminal::Event::Sdu { .. }) => delivered += 1,
-                EventKind::Status(_) => memory_mb[usize::from(event.time > args.seconds as f64 / 10.0)] = resident_mb(),
+                EventKind::Status(_) => {
+                    memory_mb[usize::from(event.time > args.seconds as f64 / 10.0)] = resident_mb()
+                }
                 _ => {}
             }
         }
@@ -130,7 +138,8 @@ impl Run {
 
     fn table(&self) -> String {
         let (status, counters) = (&self.summary.status, &self.summary.status.counters);
-        let mut lines = vec![format!("{:16}{:>9}{:>9}{:>9}{:>9}  µs", self.case.name, "p50", "p99", "p99.9", "max")];
+        let mut lines =
+            vec![format!("{:16}{:>9}{:>9}{:>9}{:>9}  µs", self.case.name, "p50", "p99", "p99.9", "max")];
         lines.extend(self.rows().map(|(row, times)| {
             let at = times.percentiles();
             let row = row.replace('_', " ");
@@ -144,7 +153,12 @@ impl Run {
             counters.missed_subframes,
             counters.crc_failures,
         ));
-        lines.push(format!("  {} packets: {} lost, {} without a counted cause", self.sent, self.lost(), self.unexplained()));
+        lines.push(format!(
+            "  {} packets: {} lost, {} without a counted cause",
+            self.sent,
+            self.lost(),
+            self.unexplained()
+        ));
         if let [Some(early), Some(last)] = self.memory_mb {
             lines.push(format!("  memory: {early:.1} MB early on, {last:.1} MB at the end"));
         }

@@ -1,0 +1,4 @@
+//! The `btrunc` command, as its users run it.
+
+mod decode;
+mod wireshark;
