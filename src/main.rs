@@ -74,7 +74,7 @@ fn run(command: Command) -> anyhow::Result<()> {
     Isa::from_env().map_err(|error| failure::usage(format!("BTRUNC_ISA: {error}")))?;
     match command {
         Command::Demo(args) => demo::run(&args),
-        Command::Bench(args) => bench::run(&args),
+        Command::Bench(args) => bench::run(args),
         Command::Cell(args) => cell::run(&args),
         Command::Rx(args) => rx::run(&args),
         Command::Terminal(args) => terminal::run(&args),
