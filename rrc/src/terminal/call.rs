@@ -231,10 +231,10 @@ impl Call {
         }
     }
 
-    /// Goes on under another G-RNTI, whose sequence numbers are its own.
+    /// Goes on under another G-RNTI, whose sequence numbers, `configSeqNumber` too, are its own.
     fn retune(&mut self, g_rnti: Rnti, events: &mut Events) {
         self.flush(events);
-        self.g_rnti = Some(g_rnti);
+        (self.g_rnti, self.config) = (Some(g_rnti), None);
         self.tcch = GroupReceiver::new(GroupBearer::TCCH);
         events.push(Event::CallResumed { tgid: self.tgid, g_rnti });
         for (ttch, _) in std::mem::take(&mut self.ttch) {

@@ -96,14 +96,15 @@ impl Calls {
         }
     }
 
-    /// Suspends every call but the one that the handover command carries over to the target cell.
+    /// Suspends every call but the one that the handover command names. The G-RNTI of another may
+    /// be a different group's in the target cell.
     pub(super) fn hand_over(
         &mut self,
         command: ReconfigurationTrunking,
         config: &Config,
         context: &mut Context,
     ) {
-        let tgid = command.trunking_group_id.map(Tgid::from_bcd).or(self.most_urgent());
+        let tgid = command.trunking_group_id.map(Tgid::from_bcd);
         let carried = tgid.and_then(|tgid| self.remove(tgid));
         self.change_cell(context.events);
         let (Some(tgid), Some(mut call)) = (tgid, carried) else {
@@ -115,8 +116,7 @@ impl Calls {
             call.unconfigure();
         }
         self.insert(tgid, call);
-        let command = ReconfigurationTrunking { trunking_group_id: Some(tgid.bcd()), g_rnti, ..command };
-        self.reconfigure(command, config, context);
+        self.reconfigure(ReconfigurationTrunking { g_rnti, ..command }, config, context);
     }
 
     /// Applies the trunking part of a reconfiguration, in either of its forms. It serves as a page.

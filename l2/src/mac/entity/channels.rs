@@ -15,8 +15,8 @@ pub(super) struct Channel {
     pub(super) config: ChannelConfig,
     pub(super) bearer: Bearer,
     pub(super) suspended: bool,
-    /// Whether it had data when buffer status was last looked at.
-    pub(super) had_data: bool,
+    /// What waited when buffer status was last looked at.
+    pub(super) seen_bytes: usize,
     /// B_j.
     bucket: i64,
 }
@@ -62,7 +62,7 @@ impl Channels {
     /// Sets up a channel, in place of any other with that `lcid`.
     pub fn add(&mut self, lcid: Lcid, config: ChannelConfig, bearer: Bearer) {
         self.remove(lcid);
-        self.channels.push(Channel { lcid, config, bearer, suspended: false, had_data: false, bucket: 0 });
+        self.channels.push(Channel { lcid, config, bearer, suspended: false, seen_bytes: 0, bucket: 0 });
         self.configure(lcid, config);
     }
 
@@ -143,7 +143,7 @@ impl Channels {
     }
 
     pub(super) fn reset(&mut self) {
-        self.channels.iter_mut().for_each(|channel| (channel.bucket, channel.had_data) = (0, false));
+        self.channels.iter_mut().for_each(|channel| (channel.bucket, channel.seen_bytes) = (0, 0));
     }
 
     /// Runs the bearers' timers, and fills the buckets for `elapsed_ms`.

@@ -3,6 +3,7 @@
 
 use btrunc_phy::Rnti;
 
+use super::channels::Channel;
 use super::{Channels, DedicatedConfig};
 use crate::mac::{Bsr, BsrKind, BufferSize, Element, Multiplexer, PowerHeadroom, UplinkControl, demultiplex};
 
@@ -68,15 +69,17 @@ impl Reports {
                     .map(|(channel, _)| channel)
                     .filter(|channel| channel.pending_bytes() > 0)
             };
-            let known =
-                waiting().filter(|channel| channel.had_data).map(|channel| channel.config.priority).min();
+            let old = waiting().filter(|channel| channel.seen_bytes > 0);
+            let known = old.map(|channel| channel.config.priority).min();
             // LTE reports new data only if it is more urgent than all that waits; trunking always does.
-            let triggers = |priority| kind == BsrKind::Trunking || known.is_none_or(|known| priority < known);
-            self.regular[kind as usize] |=
-                waiting().any(|channel| overdue || !channel.had_data && triggers(channel.config.priority));
+            let triggers = |channel: &Channel| match kind {
+                BsrKind::Lte => known.is_none_or(|known| channel.config.priority < known),
+                BsrKind::Trunking => channel.pending_bytes() > channel.seen_bytes,
+            };
+            self.regular[kind as usize] |= waiting().any(|channel| overdue || triggers(channel));
         }
         for channel in &mut channels.channels {
-            channel.had_data = channel.pending_bytes() > 0;
+            channel.seen_bytes = channel.pending_bytes();
         }
     }
 

@@ -78,6 +78,19 @@ fn the_call_is_heard_in_the_source_until_the_target_is_found_and_there_at_once()
 }
 
 #[test]
+fn a_call_that_the_command_does_not_name_waits_for_its_page() {
+    let mut talk = in_call(Talk::new(|_| {}));
+    let mut command = handover();
+    command.set_trunking(&Default::default()).unwrap();
+    talk.send(reconfiguration(command));
+    talk.become_target();
+    talk.bench.step(&[Sent::new(G_RNTI, traffic(12, 0, 1))]);
+    talk.run(40);
+    talk.bench.page([record(&[1])]);
+    assert_eq!(talk.bench.story(), ["camp 2", "handover 2", "resume 7 0x4601"]);
+}
+
+#[test]
 fn when_t304_runs_out_the_terminal_signs_its_request_with_the_keys_of_the_source() {
     let mut talk = in_call(Talk::new(|_| {}));
     talk.command(None);

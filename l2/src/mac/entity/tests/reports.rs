@@ -35,7 +35,7 @@ fn requests(link: &mut Link) -> bool {
 #[test]
 fn lte_asks_only_for_data_more_urgent_than_all_that_waits_and_trunking_for_any() {
     let mut link = with_channels(true);
-    for (lcid, asks) in [(3, true), (4, false), (5, true), (6, true)] {
+    for (lcid, asks) in [(3, true), (3, false), (4, false), (5, true), (5, true), (6, true)] {
         link.push(lcid, 1000);
         assert_eq!(requests(&mut link), asks, "LCID {lcid}");
         link.grant(MCS_18_BYTES);
