@@ -125,6 +125,7 @@ fn of_terminal(event: &terminal::Event, detail: Detail) -> Option<(&'static str,
         E::Sdu { tgid, lcid, data, .. } if detail.sdus => {
             ("sdu", json!({"tgid": tgid.to_string(), "lcid": lcid.get(), "hex": hex::encode(data)}))
         }
+        E::DedicatedNas(data) => ("dedicated_nas", json!({"hex": hex::encode(data)})),
         E::Nas { tgid, data, .. } => ("nas", json!({"tgid": tgid.to_string(), "hex": hex::encode(data)})),
         E::CallEnd { tgid, cause, .. } => {
             ("call_end", json!({"tgid": tgid.to_string(), "cause": cause.to_string()}))

@@ -123,6 +123,7 @@ fn of_terminal(event: &terminal::Event, detail: Detail) -> Option<String> {
         E::Sdu { tgid, lcid, data, .. } if detail.sdus => {
             format!("group {tgid}: LCID {}, {}", lcid.get(), hex::encode(data))
         }
+        E::DedicatedNas(data) if detail.sdus => format!("NAS message {}", hex::encode(data)),
         E::Nas { tgid, data, .. } => format!("group {tgid}: NAS message {}", hex::encode(data)),
         E::CallEnd { tgid, cause, .. } => format!("group {tgid}: call {cause}"),
         E::Alert(warning) => warning.describe(detail.alert_profile),

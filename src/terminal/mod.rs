@@ -6,16 +6,17 @@ mod tun;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use btrunc_hw::read_text;
+use btrunc_hw::{open_radio, read_text};
 use btrunc_phy::uplink::Level;
 use btrunc_rrc::nas::Usim;
 use btrunc_rrc::terminal::{self, Capability, Subscriber};
+use btrunc_rt::cell::lab_keys;
 use btrunc_rt::terminal::{Config, StartError, Station};
 
 use crate::failure::usage;
 use crate::listen::{GroupArgs, SearchArgs, verdict};
 use crate::output::OutputArgs;
-use crate::radio::{Role, TransmitArgs};
+use crate::radio::{Role, TransmitArgs, warn};
 use crate::signals::stop_on_signal;
 use tun::Tunnel;
 
@@ -100,9 +101,12 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         ));
     }
     let usim = args.usim.as_deref().map(read_usim).transpose()?;
-    let tuning = args.radio.config(Role::Terminal, DEFAULT_RATE)?;
+    let mut tuning = args.radio.config(Role::Terminal, DEFAULT_RATE)?;
+    // A signal stops the terminal and not its radio, over which it has yet to detach.
+    tuning.stop = Default::default();
     let tunnel = args.tun.as_deref().map(Tunnel::create).transpose()?;
-    let radio = args.radio.open(Role::Terminal, DEFAULT_RATE)?;
+    let radio = open_radio(&tuning)?;
+    warn(radio.source.as_ref());
     let info = radio.source.info().clone();
 
     let mut config = args.config(usim, info.live);
@@ -123,6 +127,10 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     if let Some(tunnel) = tunnel {
         tunnel.forward_to(station.remote())?;
         sinks.add_first(tunnel);
+    }
+    if config.usim.is_none() {
+        let (kasme, kenb) = lab_keys();
+        station.remote().run(|talker| talker.terminal_mut().set_keys(kasme, kenb));
     }
     console::start(station.remote(), config.usim.is_none());
     for event in &mut station {

@@ -43,5 +43,5 @@ pub(super) fn delay_ts(slope: C32) -> f32 {
 
 /// A ratio of powers in decibels, kept finite.
 pub(super) fn to_db(ratio: f32) -> f32 {
-    10.0 * ratio.max(1e-3).min(1e6).log10()
+    (10.0 * ratio.max(1e-3).log10()).min(60.0)
 }

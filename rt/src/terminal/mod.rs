@@ -4,6 +4,8 @@
 
 mod attachment;
 mod station;
+#[cfg(test)]
+mod tests;
 mod uplink;
 
 use std::collections::VecDeque;
@@ -81,7 +83,7 @@ impl Talker {
     /// A terminal for samples at `rate`, a multiple of 1.92 MHz, from 1 or 2 `antennas`.
     pub fn new(rate: f64, antennas: usize, config: &Config) -> Result<Self, StartError> {
         let steps = (rate / RATE_STEP).round();
-        if (rate / (steps * RATE_STEP) - 1.0).abs() > 1e-6 {
+        if steps < 1.0 || (rate / (steps * RATE_STEP) - 1.0).abs() > 1e-6 {
             return Err(StartError::Rate(rate));
         }
         let mut receiver = config.receiver.clone();

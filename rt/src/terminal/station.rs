@@ -1,16 +1,16 @@
 //! A [`Talker`] on a radio. One thread reads, decodes and answers, so no queue lies between a
 //! subframe and its acknowledgement.
 
-use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 
 use btrunc_hw::{MAX_CHANNELS, Radio, Read, Sink, Source};
 use btrunc_phy::C32;
-use crossbeam_channel::{Receiver, Sender, bounded};
 
 use super::{Config, StartError, Talker};
+use crate::receiver::ring::{Receiver, Sender, ring};
 use crate::receiver::{Event, EventKind, Status, Summary};
 use crate::threads::{self, Placement};
 
@@ -26,13 +26,13 @@ type Command = Box<dyn FnOnce(&mut Talker) + Send>;
 
 /// Reaches a [`Station`]'s terminal from any thread.
 #[derive(Clone)]
-pub struct Remote(Sender<Command>);
+pub struct Remote(Arc<Mutex<Sender<Command>>>);
 
 impl Remote {
     /// Has `command` run between two reads of the radio, so it must be quick. This waits while many
     /// are waiting, and gives `false` once the station has ended.
     pub fn run(&self, command: impl FnOnce(&mut Talker) + Send + 'static) -> bool {
-        self.0.send(Box::new(command)).is_ok()
+        self.0.lock().is_ok_and(|mut commands| commands.send(Box::new(command)).is_ok())
     }
 }
 
@@ -50,7 +50,7 @@ impl Station {
     pub fn start(radio: Radio, config: &Config) -> Result<Self, StartError> {
         let info = radio.source.info();
         let (rate, antennas, live) = (info.rate, info.channels.min(MAX_CHANNELS), info.live);
-        let ((event_sender, events), (command_sender, commands)) = (bounded(EVENTS), bounded(COMMANDS));
+        let ((event_sender, events), (command_sender, commands)) = (ring(EVENTS), ring(COMMANDS));
         let stop = Arc::new(AtomicBool::new(false));
         let worker = Worker {
             talker: Talker::new(rate, antennas, config)?,
@@ -67,7 +67,13 @@ impl Station {
         let placement =
             Placement { core: threads::cores().pop().filter(|_| live), priority: live.then_some(PRIORITY) };
         let (thread, warnings) = placement.spawn("terminal", || worker.run())?;
-        Ok(Self { events, remote: Remote(command_sender), stop, thread: Some(thread), warnings })
+        Ok(Self {
+            events,
+            remote: Remote(Arc::new(Mutex::new(command_sender))),
+            stop,
+            thread: Some(thread),
+            warnings,
+        })
     }
 
     /// What the system refused, such as real-time scheduling, each with its mend.
@@ -91,7 +97,7 @@ impl Station {
     /// If its thread did.
     pub fn finish(mut self) -> Summary {
         self.stop.store(true, Relaxed);
-        self.events.iter().for_each(drop);
+        self.by_ref().for_each(drop);
         let summary = self.thread.take().map(JoinHandle::join).transpose();
         summary.unwrap_or_else(|panic| std::panic::resume_unwind(panic)).unwrap_or_default()
     }
@@ -153,7 +159,9 @@ impl Worker {
 
     /// Reads once, and does all that follows from it.
     fn turn(&mut self) -> btrunc_hw::Result<Read> {
-        self.commands.try_iter().take(COMMANDS).for_each(|command| command(&mut self.talker));
+        std::iter::from_fn(|| self.commands.try_recv())
+            .take(COMMANDS)
+            .for_each(|command| command(&mut self.talker));
         let antennas = self.buffers.len();
         let mut buffers = self.buffers.iter_mut();
         let mut channels: [&mut [C32]; MAX_CHANNELS] =
@@ -187,8 +195,11 @@ impl Worker {
                 self.complete(status);
             }
             let live = self.source.info().live;
-            let sent =
-                if live { self.events.try_send(event).is_ok() } else { self.events.send(event).is_ok() };
+            let sent = if live {
+                matches!(self.events.try_send(event), Ok(None))
+            } else {
+                self.events.send(event).is_ok()
+            };
             self.dropped_events += u64::from(!sent);
         }
     }

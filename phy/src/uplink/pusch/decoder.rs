@@ -122,7 +122,7 @@ impl Decoder {
         let (len, soft) = (multiplex.cqi_bits, &self.by_rows[..multiplex.cqi_coded]);
         let report = match len {
             0 => return None,
-            ..=MAX_BLOCK_CODED_BITS => block_code::decode(soft, len),
+            1..=MAX_BLOCK_CODED_BITS => block_code::decode(soft, len),
             _ => {
                 let protected = self.viterbi.decode(len + Crc::C8.bits(), [soft]).first()?.bits;
                 let report = protected >> Crc::C8.bits();

@@ -241,8 +241,8 @@ impl ResponseGrant {
         let UplinkDci { hopping, riv, mcs, cqi_request, .. } = self.grant;
         let (full_bits, hopping_bits) = field_bits(config, hopping);
         let short_bits = full_bits.min(RESPONSE_RIV_BITS) - hopping_bits;
-        let resource =
-            u32::from(riv) >> (full_bits - hopping_bits) << short_bits | u32::from(riv) % (1 << short_bits);
+        let hop = u32::from(riv) >> (full_bits - hopping_bits);
+        let resource = (hop << short_bits) + u32::from(riv) % (1 << short_bits);
         let power = u32::try_from(i32::from(self.power_db) / 2 + 3).ok()?;
         let flags = u32::from(hopping) << 19 | u32::from(self.delayed) << 1 | u32::from(cqi_request);
         let bits = flags | resource << 9 | u32::from(mcs) << 5 | power << 2;

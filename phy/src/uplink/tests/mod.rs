@@ -1,6 +1,7 @@
 //! Terminals and a cell, joined by the channel simulator.
 
 mod control;
+mod outside;
 mod random_access;
 mod shared;
 
@@ -33,6 +34,12 @@ fn with_pusch(config: &Config, pusch: Pusch) -> Transmission {
     sent.resources.pusch = Some(pusch);
     sent.data.extend((0..pusch.bytes).map(|n| (n * n + 7 * n + 1) as u8));
     sent
+}
+
+/// Preamble `index` at the cell's first occasion.
+fn preamble(config: &Config, index: u8) -> Transmission {
+    let occasion = (0..20).find_map(|count| config.prach_occasions(Tti::from_count(count)).last()).unwrap();
+    Transmission { preamble: Some(Preamble { occasion, index }), ..transmission(config, occasion.tti) }
 }
 
 /// A bundle with one assignment for each of `verdicts`, to be acknowledged in `tti`.

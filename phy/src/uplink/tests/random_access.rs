@@ -3,15 +3,6 @@
 use super::*;
 use crate::CyclicPrefix::Normal;
 
-fn first_occasion(config: &Config) -> PrachOccasion {
-    (0..20).find_map(|count| config.prach_occasions(Tti::from_count(count)).last()).unwrap()
-}
-
-fn preamble(config: &Config, index: u8) -> Transmission {
-    let occasion = first_occasion(config);
-    Transmission { preamble: Some(Preamble { occasion, index }), ..transmission(config, occasion.tti) }
-}
-
 /// The index and timing advance of each preamble found.
 fn found(air: &mut Air, sent: &[&Transmission]) -> Vec<(u8, u16)> {
     let detections = air.carry(sent[0].tti, sent, &[]).preambles.iter();

@@ -1,0 +1,223 @@
+//! `btrunc bench uplink`: a connected terminal's work from a downlink subframe to its answer.
+//!
+//! The lab cell and the terminal really connect, over simulated air, and then load the default bearer.
+//! Only the terminal is timed: tracking, decoding, layer 2 with its ciphering in both directions, and
+//! the uplink subframe four later, down to its samples.
+
+use std::io::Write;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use btrunc_l2::security::Kasme;
+use btrunc_phy::downlink::{Schedule, Transmitter};
+use btrunc_phy::sim::{Channel, Link, LinkId};
+use btrunc_phy::uplink::{self, Expected, Received};
+use btrunc_phy::{Bandwidth, C32, Cell, Pci, Ports, Rnti, TddConfig, Tti};
+use btrunc_rrc::messages::EstablishmentCause;
+use btrunc_rrc::network::{self, DEFAULT_DRB, Network};
+use btrunc_rrc::terminal::{self, Subscriber};
+use btrunc_rt::receiver::{self, EventKind};
+use btrunc_rt::terminal::{Config, Talker};
+use serde::Serialize;
+
+use super::timing::{Length, Timing, print, time};
+
+const BANDWIDTH: Bandwidth = Bandwidth::Mhz20;
+const SNR_DB: f64 = 30.0;
+const KEY: Kasme = Kasme::new([0x27; 32]);
+/// Subframes within which the bearer must be up, and for which the link then adapts.
+const CONNECTING: usize = 1000;
+const SETTLING: usize = 150;
+/// Full load keeps so many bytes on their way in each direction.
+const WINDOW: usize = 250_000;
+const PACKET: [u8; 1400] = [0x45; 1400];
+/// An AMR 12.2 frame in RTP, and its period.
+const SPEECH_BYTES: usize = 73;
+const SPEECH_MS: u64 = 20;
+
+#[derive(clap::Args, Debug)]
+pub(super) struct Args {
+    /// Time only this case; may be repeated
+    #[arg(long, value_enum)]
+    case: Vec<Case>,
+    #[command(flatten)]
+    length: Length,
+}
+
+#[derive(clap::ValueEnum, Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+enum Case {
+    /// Speech both ways in TDD configuration 1
+    VoiceTdd,
+    /// As much as the cell schedules both ways in TDD configuration 1
+    FullTdd,
+    /// The same in FDD
+    FullFdd,
+}
+
+#[derive(Serialize)]
+struct Record {
+    case: Case,
+    downlink_mbps: f64,
+    uplink_mbps: f64,
+    answers: u64,
+    #[serde(flatten)]
+    timing: Timing,
+}
+
+/// Bytes of one direction.
+#[derive(Clone, Copy, Default)]
+struct Flow {
+    offered: usize,
+    delivered: usize,
+}
+
+impl Flow {
+    /// Gives `send` the packets that are due in subframe `now`.
+    fn offer(&mut self, case: Case, now: u64, mut send: impl FnMut(&[u8]) -> bool) {
+        if case == Case::VoiceTdd {
+            self.offered += SPEECH_BYTES * usize::from(now.is_multiple_of(SPEECH_MS) && send(&PACKET[..SPEECH_BYTES]));
+            return;
+        }
+        // A subframe's worth at a time, as a network device would bring them.
+        for _ in 0..8 {
+            self.offered += PACKET.len() * usize::from(self.offered - self.delivered < WINDOW && send(&PACKET));
+        }
+    }
+}
+
+/// One cell and one terminal.
+struct Rig {
+    case: Case,
+    now: u64,
+    network: Network,
+    schedule: Schedule,
+    transmitter: Transmitter,
+    receiver: uplink::Receiver,
+    expected: Expected,
+    received: Received,
+    air: (Channel, LinkId),
+    talker: Talker,
+    answer: Vec<C32>,
+    /// The terminal, once its bearer is up.
+    c_rnti: Option<Rnti>,
+    downlink: Flow,
+    uplink: Flow,
+}
+
+impl Rig {
+    fn new(case: Case) -> Result<Self> {
+        let tdd = TddConfig::new(1, 7).filter(|_| case != Case::FullFdd);
+        let cell = Cell::new(Pci::default(), BANDWIDTH, Ports::Two, tdd);
+        let (fft_size, network) = (BANDWIDTH.fft_size(), Network::new(network::Config::new(cell))?);
+        let rate = 15e3 * fft_size as f64;
+        let mut channel = Channel::new(rate, 1, 1);
+        channel.set_snr_db(Some(SNR_DB));
+        let link = channel.add_link(&Link::new(cell.ports.count()));
+
+        let mut config = terminal::Config::default();
+        config.subscriber = Some(Subscriber::new("001010000000001"));
+        let mut talker = Talker::new(rate, 1, &Config::new(receiver::Config::new(config)))?;
+        talker.terminal_mut().connect(EstablishmentCause::MoData, vec![0])?;
+        talker.terminal_mut().set_keys(KEY, KEY.kenb(0));
+        Ok(Self {
+            case,
+            now: 0,
+            schedule: Schedule::default(),
+            transmitter: Transmitter::new(cell, fft_size),
+            receiver: uplink::Receiver::new(*network.uplink(), fft_size, 1)?,
+            network,
+            expected: Expected::default(),
+            received: Received::default(),
+            air: (channel, link),
+            talker,
+            answer: vec![C32::ZERO; 15 * fft_size],
+            c_rnti: None,
+            downlink: Flow::default(),
+            uplink: Flow::default(),
+        })
+    }
+
+    /// Plays one subframe. Gives the terminal's time if it was one that an uplink subframe answers.
+    fn step(&mut self) -> Result<Option<Duration>> {
+        let (tti, case, now) = (Tti::from_count(self.now), self.case, self.now);
+        self.now += 1;
+        if let Some(c_rnti) = self.c_rnti {
+            self.downlink.offer(case, now, |sdu| self.network.send_dedicated_sdu(c_rnti, DEFAULT_DRB, sdu).is_ok());
+        }
+        self.network.schedule(tti, &mut self.schedule);
+        let (channel, link) = &mut self.air;
+        channel.send(*link, self.transmitter.transmit(&self.schedule)?);
+        let samples = &channel.receive()[0];
+
+        let work = time(|| {
+            self.uplink.offer(case, now, |sdu| self.talker.terminal_mut().send_sdu(DEFAULT_DRB, sdu).is_ok());
+            self.talker.push(&[samples]);
+            while let Some(event) = self.talker.poll() {
+                if let EventKind::Terminal(terminal::Event::DedicatedSdu { data, .. }) = event.kind {
+                    self.downlink.delivered += data.len();
+                }
+            }
+            self.talker.transmit(&mut self.answer);
+        });
+
+        self.network.expect_uplink(tti, &mut self.expected);
+        self.receiver.receive(&self.expected, &[&self.answer], &mut self.received);
+        self.network.handle_uplink(tti, &self.received);
+        while let Some(event) = self.network.poll_event() {
+            match event {
+                network::Event::Connected { c_rnti, .. } => self.network.start_security(c_rnti, KEY.kenb(0))?,
+                network::Event::DrbSetup { c_rnti, .. } => self.c_rnti = Some(c_rnti),
+                network::Event::Sdu { data, .. } => self.uplink.delivered += data.len(),
+                _ => {}
+            }
+        }
+        let answered = self.network.config().cell.carries_pdsch(tti.subframe()) && self.network.uplink().timing().is_uplink(tti + 4);
+        Ok(answered.then_some(work))
+    }
+}
+
+fn measure(case: Case, length: &Length) -> Result<Record> {
+    let mut rig = Rig::new(case)?;
+    while rig.c_rnti.is_none() {
+        ensure!(rig.now < CONNECTING as u64, "the terminal did not connect");
+        rig.step()?;
+    }
+    (0..SETTLING).try_for_each(|_| rig.step().map(drop))?;
+
+    let (start, before) = (rig.now, [rig.downlink, rig.uplink]);
+    let (mut answers, mut failure) = (0, None);
+    let next_answer = || loop {
+        match rig.step() {
+            Ok(None) => {}
+            Ok(Some(work)) => {
+                answers += 1;
+                return work;
+            }
+            Err(error) => {
+                failure = Some(error);
+                return Duration::ZERO;
+            }
+        }
+    };
+    let timing = length.measure(next_answer, || Ok(None))?;
+    failure.map_or(Ok(()), Err)?;
+    ensure!(rig.downlink.delivered > 0 && rig.uplink.delivered > 0, "the bearer carried nothing");
+    let mbps = |before: Flow, after: Flow| ((after.delivered - before.delivered) as f64 * 0.8 / (rig.now - start) as f64).round() / 100.0;
+    Ok(Record { case, downlink_mbps: mbps(before[0], rig.downlink), uplink_mbps: mbps(before[1], rig.uplink), answers, timing })
+}
+
+pub(super) fn run(args: &Args, json: bool) -> Result<()> {
+    if !json {
+        writeln!(std::io::stdout(), "case       down Mbit/s  up Mbit/s  answers  {}", Timing::headings(false))?;
+    }
+    let all = <Case as clap::ValueEnum>::value_variants();
+    for &case in all.iter().filter(|case| args.case.is_empty() || args.case.contains(case)) {
+        let record = measure(case, &args.length)?;
+        let Record { downlink_mbps, uplink_mbps, answers, timing, .. } = &record;
+        let name = serde_json::to_value(case)?;
+        let name = name.as_str().unwrap_or_default();
+        print(json, &record, &format!("{name:10} {downlink_mbps:11.2} {uplink_mbps:10.2} {answers:8}  {}", timing.columns()))?;
+    }
+    Ok(())
+}
