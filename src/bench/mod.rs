@@ -1,6 +1,7 @@
 //! `btrunc bench`: measurements on the user's own machine.
 
 mod demod;
+mod first_cell;
 mod latency;
 mod peer;
 mod subframe;

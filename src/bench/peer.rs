@@ -8,6 +8,7 @@ use anyhow::{Context, Result, ensure};
 use btrunc_phy::Ports;
 
 use super::workload::{Case, RNTI, Reception};
+use crate::failure::usage;
 
 /// How a peer's receiver did.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,12 +30,11 @@ impl Srsran {
     const SUBFRAMES: usize = 100;
 
     pub(super) fn new(build: &Path) -> Result<Self> {
-        ensure!(
-            [Self::TURBO, Self::DOWNLINK].iter().any(|program| build.join(program).is_file()),
-            "{} has no {}: give the folder in which srsRAN 4G was built, with its tests",
-            build.display(),
-            Self::TURBO
-        );
+        if ![Self::TURBO, Self::DOWNLINK].iter().any(|program| build.join(program).is_file()) {
+            let (build, program) = (build.display(), Self::TURBO);
+            let mend = "give the folder in which srsRAN 4G was built, with its tests";
+            return Err(usage(format!("{build} has no {program}: {mend}")));
+        }
         Ok(Self { build: build.to_owned() })
     }
 

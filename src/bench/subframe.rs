@@ -10,12 +10,15 @@ use btrunc_phy::isa::Isa;
 use clap::builder::PossibleValuesParser;
 use serde::Serialize;
 
+use super::first_cell::Search;
 use super::peer::{Program, Srsran};
 use super::timing::{Length, Timing, print, time};
 use super::workload::{CASES, Case, FULL, Reception};
 
 /// The cell's side of `full-20mhz`, from the transport block to the samples of both ports.
 const TRANSMIT: &str = "transmit-20mhz";
+/// The processor time from a cell's first sample to its MIB.
+const FIRST_CELL: &str = "first-cell-20mhz";
 
 #[derive(clap::Args, Debug)]
 pub(crate) struct Args {
@@ -36,7 +39,7 @@ pub(crate) struct Args {
 }
 
 fn names() -> impl Iterator<Item = &'static str> {
-    CASES.iter().map(|case| case.name).chain([TRANSMIT])
+    CASES.iter().map(|case| case.name).chain([TRANSMIT, FIRST_CELL])
 }
 
 #[derive(Serialize)]
@@ -51,6 +54,9 @@ struct Record {
     decoded: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     peer_decoded: Option<f64>,
+    /// The signal that the search needed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    signal_ms: Option<usize>,
 }
 
 pub(super) fn run(args: &Args, json: bool) -> Result<()> {
@@ -63,7 +69,8 @@ pub(super) fn run(args: &Args, json: bool) -> Result<()> {
     for name in names().filter(|&name| args.case.is_empty() || args.case.iter().any(|case| case == name)) {
         let record = match CASES.iter().find(|case| case.name == name) {
             Some(case) => args.receive(case, srsran.as_ref())?,
-            None => args.transmit(srsran.as_ref())?,
+            None if name == TRANSMIT => args.transmit(srsran.as_ref())?,
+            None => args.search()?,
         };
         let percent = |share: f64| format!("{:.0}%", 100.0 * share);
         let (msps, decoded) =
@@ -71,6 +78,9 @@ pub(super) fn run(args: &Args, json: bool) -> Result<()> {
         let mut text = format!("{name:17} {msps:5.2}  {decoded:>7}  {}", record.timing.columns());
         if let Some(share) = record.peer_decoded.filter(|&share| share < 1.0) {
             text += &format!("  (the peer decodes {})", percent(share));
+        }
+        if let Some(ms) = record.signal_ms {
+            text += &format!("  (on {ms} ms of signal)");
         }
         print(json, &record, &text)?;
     }
@@ -84,7 +94,7 @@ impl Args {
 
     fn record(&self, name: &'static str, case: &Case, timing: Timing) -> Record {
         let (isa, sample_rate) = (Isa::detect().name(), 15_000 * self.fft_size(case));
-        Record { case: name, timing, isa, sample_rate, decoded: None, peer_decoded: None }
+        Record { case: name, timing, isa, sample_rate, decoded: None, peer_decoded: None, signal_ms: None }
     }
 
     fn receive(&self, case: &Case, srsran: Option<&Srsran>) -> Result<Record> {
@@ -98,7 +108,7 @@ impl Args {
                 reception.arrive();
                 let elapsed = time(|| reception.receive());
                 (heard, right) = (heard + 1, right + u32::from(reception.is_right()));
-                elapsed
+                Ok(elapsed)
             },
             || {
                 let result = match (&program, srsran) {
@@ -119,10 +129,17 @@ impl Args {
             (Transmitter::new(FULL.cell(), self.fft_size(&FULL)), FULL.schedule(0));
         transmitter.transmit(&schedule)?;
         let timing = self.length.measure(
-            || time(|| _ = black_box(transmitter.transmit(&schedule))),
+            || Ok(time(|| _ = black_box(transmitter.transmit(&schedule)))),
             || srsran.map(|srsran| srsran.transmit(&FULL)).transpose(),
         )?;
         Ok(self.record(TRANSMIT, &FULL, timing))
+    }
+
+    fn search(&self) -> Result<Record> {
+        let search = Search::new(self.fft_size(&FULL))?;
+        let signal_ms = Some(search.run()?.1);
+        let timing = self.length.measure(|| Ok(search.run()?.0), || Ok(None))?;
+        Ok(Record { signal_ms, ..self.record(FIRST_CELL, &FULL, timing) })
     }
 }
 

@@ -46,14 +46,14 @@ impl Length {
     /// Repeats `work`, which says how long it took. After each round, `peer` may give its own microseconds.
     pub(super) fn measure(
         &self,
-        mut work: impl FnMut() -> Duration,
+        mut work: impl FnMut() -> Result<Duration>,
         mut peer: impl FnMut() -> Result<Option<f64>>,
     ) -> Result<Timing> {
         let (mut ours, mut theirs) = (Vec::new(), Vec::new());
         for _ in 0..ROUNDS {
             let end = Instant::now() + Duration::from_millis(self.millis.into()) / ROUNDS;
             loop {
-                ours.push(work().as_nanos() as f64 / 1e3);
+                ours.push(work()?.as_nanos() as f64 / 1e3);
                 if Instant::now() >= end {
                     break;
                 }
@@ -92,7 +92,8 @@ mod tests {
     #[test]
     fn the_ratio_is_of_medians() {
         let mut peer = [90.0, 10.0, 30.0, 31.0, 29.0].into_iter();
-        let timing = Length { millis: 1 }.measure(|| Duration::from_micros(12), || Ok(peer.next())).unwrap();
+        let timing =
+            Length { millis: 1 }.measure(|| Ok(Duration::from_micros(12)), || Ok(peer.next())).unwrap();
         assert_eq!((timing.median_us, timing.peer_us, timing.ratio), (12.0, Some(30.0), Some(2.5)));
     }
 }

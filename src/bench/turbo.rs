@@ -12,6 +12,7 @@ use serde::Serialize;
 use super::peer::Srsran;
 use super::timing::{Length, Timing, print, time};
 use super::workload::CodeBlock;
+use crate::failure::usage;
 
 #[derive(clap::Args, Debug)]
 pub(crate) struct Args {
@@ -53,7 +54,9 @@ pub(super) fn run(args: &Args, json: bool) -> Result<()> {
         isas.reverse();
     }
     for &isa in &isas {
-        ensure!(isa.usable() == isa, "this processor has no {isa}: use --isa {}", isa.usable());
+        if isa.usable() != isa {
+            return Err(usage(format!("this processor has no {isa}: use --isa {}", isa.usable())));
+        }
     }
     let peer = args.peer.as_deref().map(Srsran::new).transpose()?;
     if !json {
@@ -70,7 +73,7 @@ pub(super) fn run(args: &Args, json: bool) -> Result<()> {
             let decoded = decoder.decode_code_block(size, block.streams(), iterations);
             ensure!(decoded == block.bytes, "the {isa} decoder got a block of {} bits wrong", size.bits());
             let timing = args.length.measure(
-                || time(|| _ = black_box(decoder.decode_code_block(size, block.streams(), iterations))),
+                || Ok(time(|| _ = black_box(decoder.decode_code_block(size, block.streams(), iterations)))),
                 || peer.as_ref().map(|peer| peer.turbo(size.bits(), iterations)).transpose(),
             )?;
             let (k, rate) = (size.bits(), size.bits() as f64 / timing.median_us);

@@ -75,20 +75,44 @@ impl Elements {
     /// Adds `symbols`, which start at index `first` of their channel, to the elements of `run`.
     pub(super) fn add(&mut self, scheme: Scheme, run: &Run, first: usize, symbols: &[C32]) {
         let (stride, row) = (self.symbols * self.subcarriers, run.symbol * self.subcarriers);
+        let span = |port: usize| {
+            port * stride + row + run.subcarriers.start..port * stride + row + run.subcarriers.end
+        };
+        // Most of a subframe goes this way.
+        if let (Holes::None, Scheme::Pair(a, b)) = (run.holes, scheme)
+            && let Ok([a, b]) = self.values.get_disjoint_mut([span(a), span(b)])
+        {
+            let pairs = a.as_chunks_mut().0.iter_mut().zip(b.as_chunks_mut().0).zip(symbols.as_chunks().0);
+            return vectorised(
+                #[inline(always)]
+                || {
+                    for (([a0, a1], [b0, b1]), &[x0, x1]) in pairs {
+                        let [y0, y1] = block_code([x0, x1]);
+                        (*a0, *a1, *b0, *b1) = (*a0 + x0, *a1 + x1, *b0 + y0, *b1 + y1);
+                    }
+                },
+            );
+        }
         let mut places = run.subcarriers.clone().filter(|&k| !run.holes.takes(k)).map(|k| row + k);
         if scheme == Scheme::Single {
             places.zip(symbols).for_each(|(place, symbol)| self.values[place] += symbol);
             return;
         }
-        for (pair, &[x0, x1]) in symbols.as_chunks::<2>().0.iter().enumerate() {
+        for (index, &pair) in symbols.as_chunks().0.iter().enumerate() {
             let (Some(even), Some(odd)) = (places.next(), places.next()) else { return };
-            let (a, b) = scheme.ports(first / 2 + pair);
-            self.values[a * stride + even] += x0;
-            self.values[a * stride + odd] += x1;
-            self.values[b * stride + even] -= x1.conj();
-            self.values[b * stride + odd] += x0.conj();
+            let (a, b) = scheme.ports(first / 2 + index);
+            for (port, [first, second]) in [(a, pair), (b, block_code(pair))] {
+                self.values[port * stride + even] += first;
+                self.values[port * stride + odd] += second;
+            }
         }
     }
+}
+
+/// What the second port sends while the first sends a pair of symbols.
+#[inline(always)]
+fn block_code([x0, x1]: [C32; 2]) -> [C32; 2] {
+    [-x1.conj(), x0.conj()]
 }
 
 /// Collects the matched-filter outputs of one channel, run by run.

@@ -88,27 +88,40 @@ impl Cces<'_> {
         equalizer: &Equalizer,
     ) -> f32 {
         let bits = scrambled_bits(self.cell, self.subframe, block, size, candidate);
-        let (mut agreeing, mut total_gain) = ([0.0; MAX_BITS], 0.0);
-        for ((reg, bits), agreeing) in
-            self.regs_of(candidate).iter().zip(bits.chunks(8)).zip(agreeing.chunks_mut(8))
-        {
-            let symbols = equalizer.symbols(4 * reg.index()..4 * reg.index() + 4);
-            for (i, (agreeing, &bit)) in agreeing.iter_mut().zip(bits).enumerate() {
-                *agreeing = [symbols.re, symbols.im][i % 2][i / 2] * (1.0 - 2.0 * f32::from(bit));
-            }
-            total_gain += symbols.gain.iter().sum::<f32>();
-        }
-        let agreeing = &agreeing[..candidate.level.cces() * CCE_BITS];
-        // The cell may give each PDCCH its own power: take the amplitude that fits best.
-        let amplitude = agreeing.iter().sum::<f32>().max(0.0) / (SQRT_2 * total_gain);
-        let against_silence = amplitude * amplitude * total_gain;
-        // ln(2 / (1 + exp(-llr))), with the curve near zero as a parabola that is within 0.07 of it.
-        let against_symbols = agreeing.iter().map(|&soft| {
-            let llr = 2.0 * SQRT_2 * amplitude * soft;
-            LN_2 + llr.min(0.0) - LN_2 * (1.0 - llr.abs() / 3.4).max(0.0).powi(2)
-        });
-        let evidence = against_symbols.sum::<f32>().min(against_silence);
-        if evidence.is_finite() && amplitude.is_finite() { evidence } else { 0.0 }
+        let evidence = vectorised(
+            #[inline(always)]
+            || {
+                // Sums are kept for each bit of a group, so that the loops vectorise.
+                let (mut agreeing, mut total, mut gains) =
+                    ([[0.0; REG_BITS]; MAX_BITS / REG_BITS], [0.0; REG_BITS], [0.0; 4]);
+                let regs = self.regs_of(candidate);
+                for ((reg, bits), agreeing) in
+                    regs.iter().zip(bits.as_chunks::<REG_BITS>().0).zip(&mut agreeing)
+                {
+                    let symbols = equalizer.symbols(4 * reg.index()..4 * reg.index() + 4);
+                    for i in 0..REG_BITS {
+                        agreeing[i] =
+                            [symbols.re, symbols.im][i % 2][i / 2] * (1.0 - 2.0 * f32::from(bits[i]));
+                        total[i] += agreeing[i];
+                    }
+                    (0..4).for_each(|i| gains[i] += symbols.gain[i]);
+                }
+                // The cell may give each PDCCH its own power: take the amplitude that fits best.
+                let total_gain: f32 = gains.iter().sum();
+                let amplitude = total.iter().sum::<f32>().max(0.0) / (SQRT_2 * total_gain);
+                let against_silence = amplitude * amplitude * total_gain;
+                let mut against_symbols = [0.0; REG_BITS];
+                for agreeing in &agreeing[..regs.len()] {
+                    for (sum, soft) in against_symbols.iter_mut().zip(agreeing) {
+                        // ln(2 / (1 + exp(-llr))), with the curve near zero as a parabola that is within 0.07 of it.
+                        let llr = 2.0 * SQRT_2 * amplitude * soft;
+                        *sum += LN_2 + llr.min(0.0) - LN_2 * (1.0 - llr.abs() * (1.0 / 3.4)).max(0.0).powi(2);
+                    }
+                }
+                amplitude.is_finite().then(|| against_symbols.iter().sum::<f32>().min(against_silence))
+            },
+        );
+        evidence.filter(|evidence| evidence.is_finite()).unwrap_or(0.0)
     }
 }
 

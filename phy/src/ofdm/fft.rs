@@ -155,7 +155,7 @@ impl Fft {
         if correction.step != self.carrier.step {
             self.set_carrier(correction.step);
         }
-        dispatch!(self.isa, _B, F => self.first_pass::<F>(window));
+        dispatch!(self.isa, _B, F => self.first_pass::<F, { F::LANES }>(window));
         for pass in &self.later {
             let (work, twiddles) = (self.work.floats(), &*self.twiddles.floats());
             dispatch!(self.isa, _B, F => match pass.radix {
@@ -187,15 +187,22 @@ impl Fft {
     }
 
     #[inline(always)]
-    fn first_pass<F: Floats>(&mut self, window: &[C32]) {
-        let (span, work) = (self.first.span, self.work.floats());
-        let carrier = &self.carrier.inputs.floats()[..2 * F::LANES * FIRST_RADIX];
-        for (butterfly, twiddles) in self.carrier.twiddles.as_chunks::<FIRST_RADIX>().0.iter().enumerate() {
-            let x = unrolled!(n in 0..8 => {
-                Complex::load_samples(&window[(butterfly + n * span) * F::LANES..]) * get::<F>(carrier, n)
-            });
+    fn first_pass<F: Floats, const LANES: usize>(&mut self, window: &[C32]) {
+        let span = self.first.span;
+        let carrier = &self.carrier.inputs.floats()[..2 * LANES * FIRST_RADIX];
+        let twiddles = &self.carrier.twiddles.as_chunks::<FIRST_RADIX>().0[..span];
+        // Slices of one known length leave the loop with no bounds to check.
+        let inputs = unrolled!(n in 0..8 => &window.as_chunks::<LANES>().0[n * span..][..span]);
+        let mut work = self.work.floats().as_chunks_mut::<LANES>().0.as_chunks_mut::<2>().0;
+        let outputs =
+            unrolled!(_k in 0..8 => work.split_off_mut(..span).expect("the work has room for M vectors"));
+        for butterfly in 0..span {
+            let x =
+                unrolled!(n in 0..8 => Complex::load_samples(&inputs[n][butterfly]) * get::<F>(carrier, n));
             let y = transform::<F, FIRST_RADIX>(unrolled!(n in 0..16 => x[n % FIRST_RADIX]));
-            unrolled!(k in 0..8 => set(work, butterfly + k * span, y[k] * Complex::splat(twiddles[k])));
+            unrolled!(k in 0..8 => {
+                set(outputs[k][butterfly].as_flattened_mut(), 0, y[k] * Complex::splat(twiddles[butterfly][k]));
+            });
         }
     }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use rustfft::{Fft, FftPlanner};
 
 use crate::C32;
+use crate::isa::vectorised;
 
 pub(crate) struct Modulator {
     fft: Arc<dyn Fft<f32>>,
@@ -23,7 +24,7 @@ impl Modulator {
         let (prefix, body) = samples.split_at_mut(samples.len() - size);
         let scale = (size as f32).sqrt().recip();
         let place = |bins: &mut [C32], elements: &[C32]| {
-            bins.iter_mut().zip(elements).for_each(|(bin, element)| *bin = element * scale);
+            vectorised(|| bins.iter_mut().zip(elements).for_each(|(bin, element)| *bin = element * scale));
         };
         body[0] = C32::ZERO;
         place(&mut body[1..], &elements[half..]);

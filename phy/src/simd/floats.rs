@@ -1,20 +1,18 @@
 //! Vectors of real and of complex numbers.
 
 use std::f32::consts::PI;
-use std::ops::{Add, Div, Mul, Sub};
+use std::ops::{Add, Mul, Sub};
 
 use crate::C32;
 
 /// The most lanes that [`Floats`] has.
 pub(crate) const MAX_LANES: usize = 16;
 
-/// Adding this rounds a small number to an integer, and leaves that in the low bits of the mantissa.
-pub(crate) const ROUNDER: f32 = 12_582_912.0;
+/// Adding this rounds a small number to an integer.
+const ROUNDER: f32 = 12_582_912.0;
 
 /// One register of `f32`.
-pub(crate) trait Floats:
-    Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self>
-{
+pub(crate) trait Floats: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> {
     /// 4, 8 or 16.
     const LANES: usize;
 
@@ -73,7 +71,7 @@ impl<F: Floats> Complex<F> {
         Self { re, im }
     }
 
-    /// The phasor that has made so many `turns`, to within 1e-6.
+    /// The phasor that has made so many `turns`, to within about 1e-6.
     #[inline(always)]
     pub(crate) fn from_turns(turns: F) -> Self {
         let half = (turns - (turns + F::splat(ROUNDER) - F::splat(ROUNDER))) * F::splat(PI);

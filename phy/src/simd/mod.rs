@@ -188,6 +188,40 @@ mod tests {
         results.into_iter().map(B::to_row).collect()
     }
 
+    #[inline(always)]
+    fn lanes_of<F: Floats>(vector: F) -> Vec<f32> {
+        let mut lanes = vec![0.0; F::LANES];
+        vector.store(&mut lanes);
+        lanes
+    }
+
+    #[inline(always)]
+    fn check_float_operations<F: Floats>() {
+        let numbers: Vec<f32> = (0..2 * F::LANES).map(|n| n as f32).collect();
+        let (low, high) = (F::ramp(0.0, 1.0), F::load(&numbers[F::LANES..]));
+        let [even, odd] = low.unzip(high);
+        assert_eq!(
+            (lanes_of(even), lanes_of(odd)),
+            (lanes_of(F::ramp(0.0, 2.0)), lanes_of(F::ramp(1.0, 2.0)))
+        );
+        assert_eq!(even.zip(odd).map(lanes_of).concat(), numbers);
+        let places: Vec<u32> = (0..F::LANES).map(|lane| (lane * 7 % numbers.len()) as u32).collect();
+        assert!(
+            lanes_of(F::gather(&numbers, &places)).into_iter().eq(places.iter().map(|&place| place as f32))
+        );
+
+        let phasors = Complex::from_turns(F::ramp(-1.5, 0.3125));
+        for (lane, (re, im)) in lanes_of(phasors.re).into_iter().zip(lanes_of(phasors.im)).enumerate() {
+            let expected = crate::C32::cis(std::f32::consts::TAU * (0.3125 * lane as f32 - 1.5).fract());
+            assert!((crate::C32::new(re, im) - expected).norm() < 3e-6);
+        }
+    }
+
+    #[test]
+    fn float_operations_do_what_they_say() {
+        Isa::available().for_each(|isa| dispatch!(isa, _B, F => check_float_operations::<F>()));
+    }
+
     proptest! {
         #![proptest_config(btrunc_testkit::seeded(200))]
 

@@ -4,7 +4,7 @@
 //! what makes their methods sound.
 
 use std::arch::x86_64::*;
-use std::ops::{Add, Div, Mul, Sub};
+use std::ops::{Add, Mul, Sub};
 
 use super::{Bytes, Floats, LANES, Row, unrolled};
 use crate::isa::Isa;
@@ -141,7 +141,7 @@ impl<const AVX512: bool> Bytes for Bytes256<AVX512> {
     }
 }
 
-/// Declares a vector of floats with its four operators.
+/// Declares a vector of floats with its operators.
 macro_rules! floats {
     ($name:ident($register:ty): $($operator:ident $method:ident $intrinsic:ident),*) => {
         #[derive(Clone, Copy)]
@@ -189,8 +189,8 @@ macro_rules! float_methods {
     };
 }
 
-floats!(Floats256(__m256): Add add _mm256_add_ps, Sub sub _mm256_sub_ps, Mul mul _mm256_mul_ps, Div div _mm256_div_ps);
-floats!(Floats512(__m512): Add add _mm512_add_ps, Sub sub _mm512_sub_ps, Mul mul _mm512_mul_ps, Div div _mm512_div_ps);
+floats!(Floats256(__m256): Add add _mm256_add_ps, Sub sub _mm256_sub_ps, Mul mul _mm256_mul_ps);
+floats!(Floats512(__m512): Add add _mm512_add_ps, Sub sub _mm512_sub_ps, Mul mul _mm512_mul_ps);
 
 impl Floats for Floats256 {
     float_methods!(8, _mm256_set1_ps, _mm256_loadu_ps, _mm256_storeu_ps, _mm256_fmadd_ps, _mm256_fnmadd_ps);
