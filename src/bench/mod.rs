@@ -7,6 +7,7 @@ mod peer;
 mod subframe;
 mod timing;
 mod turbo;
+mod uplink;
 mod workload;
 
 /// The arguments of `btrunc bench`.
@@ -29,6 +30,8 @@ enum Measurement {
     Subframe(subframe::Args),
     /// Time the turbo decoder on each instruction set
     Turbo(turbo::Args),
+    /// Time a connected terminal from a downlink subframe to its uplink answer
+    Uplink(uplink::Args),
 }
 
 pub(crate) fn run(Args { json, measurement }: Args) -> anyhow::Result<()> {
@@ -37,5 +40,6 @@ pub(crate) fn run(Args { json, measurement }: Args) -> anyhow::Result<()> {
         Measurement::Latency(args) => latency::run(&args, json),
         Measurement::Subframe(args) => subframe::run(&args, json),
         Measurement::Turbo(args) => turbo::run(&args, json),
+        Measurement::Uplink(args) => uplink::run(&args, json),
     }
 }

@@ -76,12 +76,14 @@ impl Flow {
     /// Gives `send` the packets that are due in subframe `now`.
     fn offer(&mut self, case: Case, now: u64, mut send: impl FnMut(&[u8]) -> bool) {
         if case == Case::VoiceTdd {
-            self.offered += SPEECH_BYTES * usize::from(now.is_multiple_of(SPEECH_MS) && send(&PACKET[..SPEECH_BYTES]));
+            self.offered +=
+                SPEECH_BYTES * usize::from(now.is_multiple_of(SPEECH_MS) && send(&PACKET[..SPEECH_BYTES]));
             return;
         }
         // A subframe's worth at a time, as a network device would bring them.
         for _ in 0..8 {
-            self.offered += PACKET.len() * usize::from(self.offered - self.delivered < WINDOW && send(&PACKET));
+            self.offered +=
+                PACKET.len() * usize::from(self.offered - self.delivered < WINDOW && send(&PACKET));
         }
     }
 }
@@ -143,7 +145,8 @@ impl Rig {
         let (tti, case, now) = (Tti::from_count(self.now), self.case, self.now);
         self.now += 1;
         if let Some(c_rnti) = self.c_rnti {
-            self.downlink.offer(case, now, |sdu| self.network.send_dedicated_sdu(c_rnti, DEFAULT_DRB, sdu).is_ok());
+            self.downlink
+                .offer(case, now, |sdu| self.network.send_dedicated_sdu(c_rnti, DEFAULT_DRB, sdu).is_ok());
         }
         self.network.schedule(tti, &mut self.schedule);
         let (channel, link) = &mut self.air;
@@ -166,13 +169,16 @@ impl Rig {
         self.network.handle_uplink(tti, &self.received);
         while let Some(event) = self.network.poll_event() {
             match event {
-                network::Event::Connected { c_rnti, .. } => self.network.start_security(c_rnti, KEY.kenb(0))?,
+                network::Event::Connected { c_rnti, .. } => {
+                    self.network.start_security(c_rnti, KEY.kenb(0))?
+                }
                 network::Event::DrbSetup { c_rnti, .. } => self.c_rnti = Some(c_rnti),
                 network::Event::Sdu { data, .. } => self.uplink.delivered += data.len(),
                 _ => {}
             }
         }
-        let answered = self.network.config().cell.carries_pdsch(tti.subframe()) && self.network.uplink().timing().is_uplink(tti + 4);
+        let answered = self.network.config().cell.carries_pdsch(tti.subframe())
+            && self.network.uplink().timing().is_uplink(tti + 4);
         Ok(answered.then_some(work))
     }
 }
@@ -203,13 +209,25 @@ fn measure(case: Case, length: &Length) -> Result<Record> {
     let timing = length.measure(next_answer, || Ok(None))?;
     failure.map_or(Ok(()), Err)?;
     ensure!(rig.downlink.delivered > 0 && rig.uplink.delivered > 0, "the bearer carried nothing");
-    let mbps = |before: Flow, after: Flow| ((after.delivered - before.delivered) as f64 * 0.8 / (rig.now - start) as f64).round() / 100.0;
-    Ok(Record { case, downlink_mbps: mbps(before[0], rig.downlink), uplink_mbps: mbps(before[1], rig.uplink), answers, timing })
+    let mbps = |before: Flow, after: Flow| {
+        ((after.delivered - before.delivered) as f64 * 0.8 / (rig.now - start) as f64).round() / 100.0
+    };
+    Ok(Record {
+        case,
+        downlink_mbps: mbps(before[0], rig.downlink),
+        uplink_mbps: mbps(before[1], rig.uplink),
+        answers,
+        timing,
+    })
 }
 
 pub(super) fn run(args: &Args, json: bool) -> Result<()> {
     if !json {
-        writeln!(std::io::stdout(), "case       down Mbit/s  up Mbit/s  answers  {}", Timing::headings(false))?;
+        writeln!(
+            std::io::stdout(),
+            "case       down Mbit/s  up Mbit/s  answers  {}",
+            Timing::headings(false)
+        )?;
     }
     let all = <Case as clap::ValueEnum>::value_variants();
     for &case in all.iter().filter(|case| args.case.is_empty() || args.case.contains(case)) {
@@ -217,7 +235,11 @@ pub(super) fn run(args: &Args, json: bool) -> Result<()> {
         let Record { downlink_mbps, uplink_mbps, answers, timing, .. } = &record;
         let name = serde_json::to_value(case)?;
         let name = name.as_str().unwrap_or_default();
-        print(json, &record, &format!("{name:10} {downlink_mbps:11.2} {uplink_mbps:10.2} {answers:8}  {}", timing.columns()))?;
+        print(
+            json,
+            &record,
+            &format!("{name:10} {downlink_mbps:11.2} {uplink_mbps:10.2} {answers:8}  {}", timing.columns()),
+        )?;
     }
     Ok(())
 }
