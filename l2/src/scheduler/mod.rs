@@ -206,7 +206,7 @@ impl Scheduler {
             group.assignment = request.place(&self.settings, traffic, &self.assignments());
             self.counters.sps_unplaced += u64::from(group.assignment.is_none());
         }
-        self.groups.entry(group.config.g_rnti).insert_entry(group).into_mut()
+        self.insert_group(group)
     }
 
     /// The group with this G-RNTI.
@@ -224,7 +224,7 @@ impl Scheduler {
         let mut group = self.groups.remove(&old)?;
         self.unicast.forget_group(old);
         group.rename(g_rnti, sps_rnti);
-        Some(self.groups.entry(g_rnti).insert_entry(group).into_mut())
+        Some(self.insert_group(group))
     }
 
     /// Forgets a group, with whatever it still has queued.
@@ -345,6 +345,11 @@ impl Scheduler {
         }
         turns.sort_by_key(|turn| (turn.urgency, !turn.is_occasion(), turn.last_served));
         turns
+    }
+
+    fn insert_group(&mut self, group: Group) -> &mut Group {
+        self.groups.remove(&group.config.g_rnti);
+        self.groups.entry(group.config.g_rnti).or_insert(group)
     }
 
     fn assignments(&self) -> Vec<SpsAssignment> {

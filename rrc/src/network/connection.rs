@@ -380,7 +380,7 @@ impl Peer<'_> {
         let added = changes
             .added
             .iter()
-            .filter_map(|identity| Some(self.connection.drbs.get(identity)?.to_add(*identity)));
+            .filter_map(|identity| Some(self.connection.drbs.get(identity)?.addition(*identity)));
         radio.drb_to_add_mod_list = Some(added.collect::<Vec<_>>()).filter(|list| !list.is_empty());
         let released = changes.released.iter().map(|&identity| Int(identity.into()));
         radio.drb_to_release_list = Some(released.collect::<Vec<_>>()).filter(|list| !list.is_empty());

@@ -189,7 +189,7 @@ impl Drb {
     }
 
     /// What sets the bearer up; for one that the terminal has confirmed, what merely names it.
-    pub(super) fn to_add(&self, drb_identity: u8) -> DrbToAddMod {
+    pub(super) fn addition(&self, drb_identity: u8) -> DrbToAddMod {
         if self.confirmed {
             return DrbToAddMod { drb_identity, ..Default::default() };
         }
