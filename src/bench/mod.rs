@@ -36,7 +36,7 @@ enum Measurement {
 
 pub(crate) fn run(Args { json, measurement }: Args) -> anyhow::Result<()> {
     match measurement {
-        Measurement::Demod(args) => demod::run(&args),
+        Measurement::Demod(args) => demod::run(&args, json),
         Measurement::Latency(args) => latency::run(&args, json),
         Measurement::Subframe(args) => subframe::run(&args, json),
         Measurement::Turbo(args) => turbo::run(&args, json),

@@ -57,9 +57,6 @@ pub(crate) struct Args {
     /// Overwrite existing files
     #[arg(long)]
     force: bool,
-    /// Print JSON Lines: each run, and then each test's result
-    #[arg(long)]
-    json: bool,
 }
 
 fn parse_snr(text: &str) -> Result<f64, &'static str> {
@@ -71,7 +68,7 @@ fn all_cases() -> impl Iterator<Item = &'static Case> {
 }
 
 /// Runs the tests, or merges earlier runs, and reports.
-pub(crate) fn run(args: &Args) -> Result<()> {
+pub(crate) fn run(args: &Args, json: bool) -> Result<()> {
     let outputs = Outputs::new(args.force);
     outputs.protect(&args.merge);
     if let Some(path) = &args.plot {
@@ -82,7 +79,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         names => names.iter().any(|name| name == case.name),
     };
     let cases: Vec<&Case> = all_cases().filter(chosen).collect();
-    let runs = if args.merge.is_empty() { sweep(args, &cases, &outputs)? } else { merge(&args.merge)? };
+    let runs = if args.merge.is_empty() { sweep(args, &cases, &outputs, json)? } else { merge(&args.merge)? };
     let mut curves: Vec<Curve> = cases.iter().filter_map(|case| Curve::new(case, &runs)).collect();
     if curves.is_empty() {
         return Err(usage(
@@ -90,7 +87,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         ));
     }
     let mut stdout = std::io::stdout().lock();
-    if args.json {
+    if json {
         curves.iter().try_for_each(|curve| writeln!(stdout, "{}", result(curve)))?;
     } else {
         table(&mut stdout, &curves)?;
@@ -103,7 +100,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
 }
 
 /// Makes every run. With `--json` each is printed as it ends, so that an interrupted sweep is not lost.
-fn sweep(args: &Args, cases: &[&'static Case], outputs: &Outputs) -> Result<Vec<Run>> {
+fn sweep(args: &Args, cases: &[&'static Case], outputs: &Outputs, json: bool) -> Result<Vec<Run>> {
     let mut jobs = Vec::new();
     for seed in (0..args.runs).map(|run| u64::from(args.seed) + u64::from(run)) {
         for &case in cases {
@@ -125,7 +122,7 @@ fn sweep(args: &Args, cases: &[&'static Case], outputs: &Outputs) -> Result<Vec<
         let tally = run::run(case, snr_db, seed, ms, file.as_mut().map(|file| file as &mut dyn Write))?;
         file.as_mut().map(Write::flush).transpose()?;
         let run = Run { case: case.name.to_owned(), snr_db, seed, tally };
-        if args.json {
+        if json {
             progress.suspend(|| writeln!(std::io::stdout(), "{}", json!(run)))?;
         }
         progress.inc(1);

@@ -22,8 +22,10 @@ fn cells() -> impl Iterator<Item = Cell> {
         let resources =
             [PhichResource::OneSixth, PhichResource::Half, PhichResource::One, PhichResource::Two];
         let duration = if n % 7 >= 4 { PhichDuration::Extended } else { PhichDuration::Normal };
-        cell.phich =
-            PhichConfig { duration, resource: resources[if n % 6 == 0 { n / 6 % 3 } else { n / 3 % 4 }] };
+        cell.phich = PhichConfig {
+            duration,
+            resource: resources[if n.is_multiple_of(6) { n / 6 % 3 } else { n / 3 % 4 }],
+        };
         cell
     })
 }
