@@ -73,7 +73,7 @@ impl LoadedCell {
         let mut network = Network::new(config)?;
         let mut call = Call::new(GROUP);
         call.mcs = case.mcs;
-        call.load = Load { sdu_bytes: case.sdu_bytes, interval_ms: 2.0 };
+        call.load = Load::new(case.sdu_bytes, 2.0);
         call.bearers = Bearers::Explicit(vec![GroupBearer::new(rlc::SnLength::Ten, pdcp::SnLength::Twelve)]);
         network.start_call(call)?;
 
