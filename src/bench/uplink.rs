@@ -192,22 +192,14 @@ fn measure(case: Case, length: &Length) -> Result<Record> {
     (0..SETTLING).try_for_each(|_| rig.step().map(drop))?;
 
     let (start, before) = (rig.now, [rig.downlink, rig.uplink]);
-    let (mut answers, mut failure) = (0, None);
+    let mut answers = 0;
     let next_answer = || loop {
-        match rig.step() {
-            Ok(None) => {}
-            Ok(Some(work)) => {
-                answers += 1;
-                return work;
-            }
-            Err(error) => {
-                failure = Some(error);
-                return Duration::ZERO;
-            }
+        if let Some(work) = rig.step()? {
+            answers += 1;
+            return Ok(work);
         }
     };
     let timing = length.measure(next_answer, || Ok(None))?;
-    failure.map_or(Ok(()), Err)?;
     ensure!(rig.downlink.delivered > 0 && rig.uplink.delivered > 0, "the bearer carried nothing");
     let mbps = |before: Flow, after: Flow| {
         ((after.delivered - before.delivered) as f64 * 0.8 / (rig.now - start) as f64).round() / 100.0
