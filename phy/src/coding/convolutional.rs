@@ -75,7 +75,10 @@ fn code_word(block: u128, len: usize) -> [u128; 3] {
     streams
 }
 
-/// Encodes the lowest `len` bits of `block`, 7 to 128, and fills `bits` with the rate-matched result.
+/// Encodes the lowest `len` bits of `block`, and fills `bits` with the rate-matched result.
+///
+/// # Panics
+/// Unless `len` is 7 to 128.
 pub fn convolutional_encode(block: u128, len: usize, bits: &mut [u8]) {
     let order = Order::new(len);
     let mut circular = [0; 3 * MAX_LEN];
@@ -113,7 +116,10 @@ impl Viterbi {
         Self { isa, trellis: Box::new(trellis), results: Vec::with_capacity(256) }
     }
 
-    /// Decodes a block of `len` bits, 7 to 128, from each candidate's rate-matched soft bits.
+    /// Decodes a block of `len` bits from each candidate's rate-matched soft bits.
+    ///
+    /// # Panics
+    /// Unless `len` is 7 to 128.
     pub fn decode<'a>(&mut self, len: usize, candidates: impl IntoIterator<Item = &'a [Llr]>) -> &[Decoded] {
         let order = Order::new(len);
         self.results.clear();

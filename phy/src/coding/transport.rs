@@ -48,6 +48,9 @@ impl TransportEncoder {
     }
 
     /// Runs the turbo encoder alone on the K / 8 `bytes`. Gives d(0), d(1) and d(2), each of K + 4 bits.
+    ///
+    /// # Panics
+    /// If `bytes` has another length.
     pub fn encode_code_block(&mut self, size: BlockSize, bytes: &[u8]) -> [&[u8]; 3] {
         let mut block = [0; BlockSize::MAX.bytes()];
         block[..size.bytes()].copy_from_slice(bytes);
@@ -149,6 +152,9 @@ impl TransportDecoder {
     /// Runs the turbo decoder alone, for exactly `iterations`, as benchmarks do.
     ///
     /// `streams` are d(0), d(1) and d(2), each of K + 4 soft bits. Gives the K / 8 bytes.
+    ///
+    /// # Panics
+    /// If a stream has another length.
     pub fn decode_code_block(&mut self, size: BlockSize, streams: [&[Llr]; 3], iterations: u32) -> &[u8] {
         for (index, soft) in streams.into_iter().enumerate() {
             self.turbo.streams.stream(index)[..size.bits() + TAIL]
