@@ -323,10 +323,16 @@ impl Connection {
     }
 
     fn follow_system_information(&mut self, camp: &Camp) {
-        if let Some(trunking) = camp.info.fresh_trunking().filter(|_| self.uses_cell()) {
-            self.mac.channels().set_trunking_bsr(self.subscriber.trunking_bsr && trunking.trunking_bsr_ind);
+        if !self.uses_cell() {
+            return;
         }
-        if let Some(common) = radio::common_config(camp).filter(|_| self.uses_cell()) {
+        // After a handover, what the source allowed holds until the target says otherwise.
+        let trunking = camp.info.fresh_trunking();
+        if trunking.is_some() || camp.info.is_trunking_cell() == Some(false) {
+            let allowed = trunking.is_some_and(|trunking| trunking.trunking_bsr_ind);
+            self.mac.channels().set_trunking_bsr(self.subscriber.trunking_bsr && allowed);
+        }
+        if let Some(common) = radio::common_config(camp) {
             self.mac.set_common(Some(common));
         }
     }

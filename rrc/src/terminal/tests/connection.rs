@@ -142,8 +142,8 @@ fn after_security_a_failure_asks_for_re_establishment_until_t301() {
         talk.send(m::DlDcchMessage::RrcConnectionRelease(Default::default()));
     };
     let overreach = |talk: &mut Talk| talk.send(spatial_multiplexing());
-    let cases: [(&dyn Fn(&mut Talk), _, _); 2] = [
-        (&forge, LinkFailure::Integrity, m::ReestablishmentCause::OtherFailure),
+    let cases = [
+        (&forge as &dyn Fn(&mut Talk), LinkFailure::Integrity, m::ReestablishmentCause::OtherFailure),
         (&overreach, LinkFailure::Reconfiguration, m::ReestablishmentCause::ReconfigurationFailure),
     ];
     for (provoke, failure, cause) in cases {

@@ -2,6 +2,7 @@
 
 mod calls;
 mod connection;
+mod garbled;
 mod handover;
 mod mobility;
 mod replay;

@@ -4,7 +4,7 @@ use btrunc_l2::bearer::{Bearer, BearerConfig};
 use btrunc_l2::mac::{self, DownlinkControl, Element, Lcid, Multiplexer, UplinkControl};
 use btrunc_l2::security::{Algorithm, Direction};
 use btrunc_phy::downlink::{UplinkDci, riv};
-use btrunc_phy::uplink::ResponseGrant;
+use btrunc_phy::uplink::{ResponseGrant, Transmitter};
 
 use super::*;
 
@@ -22,6 +22,8 @@ pub(super) struct Talk {
     /// The G-RNTI control elements, each with whether it came in Msg3.
     pub(super) g_rntis: Vec<(u16, bool)>,
     pub(super) queue: Vec<(Tti, Sent)>,
+    /// If there is one, it modulates all that the terminal sends.
+    pub(super) radio: Option<Transmitter>,
     pub(super) now: u64,
 }
 
@@ -54,6 +56,7 @@ impl Talk {
             answers: Vec::new(),
             g_rntis: Vec::new(),
             queue: Vec::new(),
+            radio: None,
             now: 0,
         }
     }
@@ -109,6 +112,10 @@ impl Talk {
             }
             self.bench.step(&sent);
             self.bench.terminal.poll_uplink(tti + 4, &mut transmission);
+            if let Some(radio) = &mut self.radio {
+                // It refuses a PUCCH that lies outside the band.
+                let _ = radio.transmit(&transmission);
+            }
             self.receive(&transmission);
             self.now += 1;
         }
@@ -129,7 +136,7 @@ impl Talk {
     fn receive(&mut self, transmission: &Transmission) {
         if let (Some(preamble), Some(config)) = (transmission.preamble, &transmission.config) {
             let grant =
-                ResponseGrant { grant: grant(false), power_db: 0, delayed: false }.emit(config).unwrap();
+                ResponseGrant { grant: grant(false), power_db: 0, delayed: false }.emit(config).unwrap_or(0);
             let response = mac::RandomAccessResponse {
                 preamble: preamble.index,
                 timing_advance: 0,
