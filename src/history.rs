@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use btrunc_hw::StreamInfo;
 use btrunc_phy::sync::FoundCell;
 use btrunc_phy::{C32, Rnti, Tti};
 use btrunc_rrc::Tgid;
@@ -35,8 +36,12 @@ impl Call {
     }
 
     pub(crate) fn priority_text(&self) -> String {
-        let priority = self.priority.map_or_else(|| "–".into(), |priority| priority.to_string());
-        if self.emergency { priority + " emergency" } else { priority }
+        match (self.priority, self.emergency) {
+            (Some(priority), true) => format!("{priority}, emergency"),
+            (Some(priority), false) => priority.to_string(),
+            (None, true) => "emergency".into(),
+            (None, false) => String::new(),
+        }
     }
 
     pub(crate) fn state_text(&self) -> String {
@@ -117,7 +122,8 @@ impl History {
 
     /// Each subcarrier's offset from the centre in MHz and its power in dB, averaged down to about `points`.
     pub(crate) fn spectrum_db(&self, points: usize) -> Vec<(f64, f64)> {
-        let width = self.spectrum.len().div_ceil(points.max(1)).max(1);
+        // Whole periods of the reference signals, which would otherwise show as a comb.
+        let width = self.spectrum.len().div_ceil(points.max(1)).max(1).next_multiple_of(3);
         let point = |(index, powers): (usize, &[f32])| {
             let subcarrier =
                 (2 * index * width + powers.len()) as f64 / 2.0 - self.spectrum.len() as f64 / 2.0;
@@ -194,6 +200,11 @@ impl History {
 fn keep<T>(list: &mut VecDeque<T>, item: T) -> bool {
     list.push_back(item);
     list.len() > KEPT && list.pop_front().is_some()
+}
+
+/// The name of the radio, or of the file without its folder.
+pub(crate) fn short_name(info: &StreamInfo) -> &str {
+    info.name.rsplit_once('/').filter(|_| !info.files.is_empty()).map_or(&info.name, |(_, name)| name)
 }
 
 /// Round limits, in steps of `step`, that take in `values` and `always`.

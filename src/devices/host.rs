@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 use std::path::Path;
 use std::{env, fs, thread};
 
-/// Locked memory that covers a 20 MHz receiver with its queues, in bytes.
-const LOCKED_MEMORY: u64 = 256 << 20;
+/// The limit, in bytes, under which locking may fail: it counts address space, used or not.
+const LOCKED_MEMORY: u64 = 2 << 30;
 
 pub(super) struct Check {
     pub(super) name: &'static str,

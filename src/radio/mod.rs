@@ -121,6 +121,7 @@ impl RadioArgs {
         config.gain = self.gain;
         config.antenna = self.antenna.clone();
         config.clock = self.clock.clone();
+        config.locks_memory = true;
         stop_on_signal(&config.stop);
         config
     }

@@ -36,11 +36,14 @@ struct Stretch {
 
 impl Stretch {
     fn interest(&self) -> (usize, usize) {
-        (self.names.len(), self.tiles.len())
+        (
+            self.names.keys().filter(|&&rnti| Rnti(rnti).is_assignable() && rnti != Rnti::TP.0).count(),
+            self.tiles.len(),
+        )
     }
 }
 
-/// The stretch with the most RNTIs, and then the most blocks, so far.
+/// The stretch with the most RNTIs of calls, and then the most blocks, so far.
 #[derive(Default)]
 pub(super) struct Busiest {
     best: Option<Stretch>,

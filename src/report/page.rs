@@ -7,7 +7,7 @@ use btrunc_rrc::messages::BcchDlSchMessage;
 
 use super::plot::Plot;
 use super::{Run, Text};
-use crate::history::{Call, axis_bounds};
+use crate::history::{Call, axis_bounds, short_name};
 use crate::output::losses;
 use crate::output::text::{cell_parameters, quality, sib_names, sib1};
 
@@ -38,12 +38,7 @@ pub(super) struct Page<'a>(pub(super) &'a Run);
 impl Display for Page<'_> {
     fn fmt(&self, f: &mut Formatter) -> Result {
         let Run { info, history, finished, .. } = self.0;
-        let name = Text(
-            info.name
-                .rsplit_once('/')
-                .filter(|_| !info.files.is_empty())
-                .map_or(&info.name, |(_, name)| name),
-        );
+        let name = Text(short_name(info));
         writeln!(f, "<!doctype html>\n<html lang=en>\n<meta charset=utf-8>")?;
         writeln!(f, r#"<meta http-equiv="Content-Security-Policy" content="{POLICY}">"#)?;
         writeln!(f, r#"<meta name=viewport content="width=device-width, initial-scale=1">"#)?;

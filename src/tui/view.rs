@@ -13,19 +13,21 @@ use ratatui::text::{Line, Span};
 use ratatui::widgets::canvas::{Canvas, Points};
 use ratatui::widgets::{Axis, Block, Chart, Dataset, GraphType, Paragraph, Row, Table, Wrap};
 
-use crate::history::{Call, History, Interval, axis_bounds};
+use crate::history::{Call, History, Interval, axis_bounds, short_name};
 use crate::output::losses;
 use crate::output::text::{cell_parameters, quality, sib1};
 
 /// Seconds shown in the charts over time.
 const WINDOW: f64 = 30.0;
 /// With fewer rows there is no room for the charts over time.
-const TALL: u16 = 32;
+const TALL: u16 = 36;
 
 pub(super) fn draw(frame: &mut Frame, history: &History, info: &StreamInfo, ended: bool) {
-    let warnings = if history.warnings.is_empty() { 0 } else { 2 + 2 * history.warnings.len().min(2) as u16 };
-    let trends = if frame.area().height >= TALL { Fill(3) } else { Length(0) };
-    let rows = [Length(1), Length(5), Length(warnings), Fill(5), trends, Length(8), Fill(3)];
+    let is_tall = frame.area().height >= TALL;
+    let warning_lines = 2 * history.warnings.len().min(if is_tall { 3 } else { 1 }) as u16;
+    let warnings = Length(if warning_lines > 0 { 2 + warning_lines } else { 0 });
+    let [trends, tables, log] = if is_tall { [Fill(3), Length(8), Fill(3)] } else { [0, 5, 3].map(Length) };
+    let rows = [Length(1), Length(5), warnings, Fill(5), trends, tables, log];
     let [title, cell, warnings, signal, trends, tables, log] = Layout::vertical(rows).areas(frame.area());
     // A character is about twice as tall as it is wide.
     let [constellation, spectrum] = Layout::horizontal([Length(2 * signal.height), Fill(1)]).areas(signal);
@@ -57,7 +59,7 @@ fn draw_title(frame: &mut Frame, area: Rect, history: &History, info: &StreamInf
         (_, None) => " searching ".black().on_yellow(),
     };
     let frequency = info.frequency.map(|hertz| format!("{}, ", show(hertz, "Hz"))).unwrap_or_default();
-    let input = format!(" {frequency}{}, {}", show(info.rate, "sps"), printable(&info.name));
+    let input = format!(" {frequency}{}, {}", show(info.rate, "sps"), printable(short_name(info)));
     let tti = history.tti.map(|tti| format!("frame {tti}, ")).unwrap_or_default();
     let clock = format!(" {tti}{:.1} s  q quits", history.time);
     let [left, right] = Layout::horizontal([Fill(1), Length(clock.len() as u16)]).areas(area);
@@ -98,7 +100,7 @@ fn cell_panel(history: &History) -> Paragraph<'static> {
 
 fn warning_panel(history: &History) -> Paragraph<'static> {
     let lines =
-        history.warnings.iter().rev().take(4).map(|(time, text)| Line::from(format!("{time:.1} s  {text}")));
+        history.warnings.iter().rev().take(6).map(|(time, text)| Line::from(format!("{time:.1} s  {text}")));
     let block = panel(&format!("Public warnings: {}", history.warnings.len())).border_style(Color::Red);
     Paragraph::new(lines.collect::<Vec<_>>()).wrap(Wrap { trim: true }).block(block)
 }
@@ -173,7 +175,7 @@ fn latency_table(history: &History) -> Table<'static> {
     };
     let stages = history.status.stage_latency.iter().map(|(stage, times)| row(stage.name(), times));
     Table::new(
-        stages.chain([row("total", &history.status.latency).bold()]),
+        [row("end to end", &history.status.latency).bold()].into_iter().chain(stages),
         [Fill(1), Length(7), Length(7), Length(7)],
     )
     .header(Row::new(["Stage", "    p50", "    p99", "    max"]).bold())

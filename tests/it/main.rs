@@ -2,5 +2,12 @@
 
 mod attach;
 mod decode;
+mod inputs;
+mod installation;
+mod process;
+#[cfg(feature = "soapy")]
+mod soapy;
 mod terminal;
+mod views;
 mod wireshark;
+mod zmq;

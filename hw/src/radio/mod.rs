@@ -64,6 +64,8 @@ pub struct RadioConfig {
     pub transmit: Option<Transmit>,
     /// Whether this end is the cell, which decides the default ZeroMQ ports.
     pub is_cell: bool,
+    /// Whether to lock the process's memory, if that is allowed, as a SoapySDR device starts to stream.
+    pub locks_memory: bool,
     /// Once this is set, as by a signal handler, the source ends and the transmitter falls silent.
     pub stop: Arc<AtomicBool>,
 }

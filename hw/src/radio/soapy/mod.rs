@@ -30,6 +30,7 @@ struct Shared {
     driver: Driver,
     name: String,
     rate: f64,
+    locks_memory: bool,
     /// The device's time at sample 0; meaningful once `received` is not zero.
     origin_ns: AtomicI64,
     /// The index just past the newest sample received.
@@ -123,6 +124,7 @@ pub(super) fn open(config: &RadioConfig) -> Result<Radio> {
         rate,
         origin_ns,
         received,
+        locks_memory: config.locks_memory,
         stop: config.stop.clone(),
         monitor,
     });

@@ -149,6 +149,13 @@ impl Receiver {
     }
 }
 
+/// Keeps what is mapped, the caller's buffers by now included, from being paged out. It may be refused.
+fn lock_memory() {
+    #[cfg(target_os = "linux")]
+    // SAFETY: the call takes no pointer, and changes the contents of no memory.
+    let _ = unsafe { libc::mlockall(libc::MCL_CURRENT | libc::MCL_ONFAULT) };
+}
+
 impl Source for Receiver {
     fn info(&self) -> &StreamInfo {
         &self.info
@@ -159,6 +166,9 @@ impl Source for Receiver {
             return Ok(Read::End);
         }
         if !self.stream.active() {
+            if self.shared.locks_memory && self.next == 0 {
+                lock_memory();
+            }
             self.start().map_err(failed("start its receiver"))?;
         }
         let room = room(channels)?.min(self.spare.len());

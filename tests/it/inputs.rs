@@ -1,0 +1,36 @@
+//! Good and bad files, as the command meets them.
+
+use std::fs::{self, File};
+use std::process::{Command, Stdio};
+
+use crate::process::{Process, call, command};
+
+#[test]
+fn standard_input_gives_the_same_packets_as_the_file() {
+    let words = "rx - --format cf32 --rate 1.92M --all-groups --sdus --json";
+    let mut cat = Command::new("cat").arg(&call().samples).stdout(Stdio::piped()).spawn().unwrap();
+    for input in [Stdio::from(cat.stdout.take().unwrap()), File::open(&call().samples).unwrap().into()] {
+        assert_eq!(Process::start(command(words).stdin(input)).wait().succeeded().packets(), call().packets);
+    }
+    cat.wait().unwrap();
+}
+
+#[test]
+fn each_bad_file_gets_its_cause_and_its_status() {
+    let folder = tempfile::tempdir().unwrap();
+    let good = fs::read(&call().samples).unwrap();
+    let cases: [(&[u8], &str, i32, &str); 6] = [
+        (&[], "--rate 1.92M", 2, "is empty"),
+        (&good[..8003], "", 2, "--rate"),
+        (&good[..8003], "--rate 1.92M", 1, "cut short"),
+        (&[0; 800_000], "--rate 1.92M", 1, "every sample is zero"),
+        (&[0xff; 800_000], "--rate 1.92M", 1, "NaN"),
+        (&good[..800_000], "--rate 1.92M --format ci16", 1, "try --format cf32"),
+    ];
+    for (data, words, code, cause) in cases {
+        fs::write(folder.path().join("x.cf32"), data).unwrap();
+        Process::start(command(&format!("rx x.cf32 --json {words}")).current_dir(&folder))
+            .wait()
+            .failed(code, &[cause]);
+    }
+}
