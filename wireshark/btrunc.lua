@@ -89,7 +89,7 @@ local function integer(min, max)
 end
 
 local function bit_string(count)
-    local function field(abbreviation, name) return ProtoField.uint32(abbreviation, name, base.HEX_DEC) end
+    local function field(abbreviation, name) return ProtoField.uint32(abbreviation, name, base.DEC_HEX) end
     return leaf(field, function(reader) return reader:bits(count) end)
 end
 
@@ -370,7 +370,7 @@ fields.tp_rnti = ProtoField.uint16("btrunc.tp_rnti", "TP-RNTI", base.HEX)
 fields.lcid = ProtoField.uint8("btrunc.lcid", "LCID")
 fields.sdu = ProtoField.bytes("btrunc.sdu", "RLC PDU")
 fields.control = ProtoField.bytes("btrunc.control", "Control element")
-fields.g_rnti_element = ProtoField.uint16("btrunc.ce.g_rnti", "G-RNTI", base.HEX_DEC)
+fields.g_rnti_element = ProtoField.uint16("btrunc.ce.g_rnti", "G-RNTI", base.DEC_HEX)
 fields.bsr_group = ProtoField.uint8("btrunc.bsr.group", "Trunking logical channel group")
 fields.bsr_size = ProtoField.uint8("btrunc.bsr.size", "Buffer size index")
 fields.trunking_user = ProtoField.uint8("btrunc.isTrunkingUser", "isTrunkingUser")

@@ -4,13 +4,13 @@
 //! is B-TrunC's or is ciphered, follows in records of its own: IP packets and RRC messages.
 
 mod cell;
+mod connections;
 mod file;
 pub(crate) mod plugin;
 mod record;
 #[cfg(test)]
 mod tests;
 
-use std::collections::HashMap;
 use std::path::Path;
 
 use anyhow::Result;
@@ -20,19 +20,18 @@ use btrunc_l2::mac::{
 };
 use btrunc_l2::security::Direction;
 use btrunc_phy::downlink::Role;
-use btrunc_phy::{Cell, Pci, Rnti, Tti};
-use btrunc_rrc::messages::{self, BcchDlSchMessage, DlCcchMessage, PcchMessage, Sib, SystemInformation};
+use btrunc_phy::{Cell, Rnti, Tti};
+use btrunc_rrc::messages::{self, BcchDlSchMessage, PcchMessage, Sib, SystemInformation};
 use btrunc_rrc::terminal;
 use btrunc_rt::media::Sessions;
 use btrunc_rt::receiver::{Config, Event, EventKind, Summary};
 
 use crate::output::Sink;
 pub(crate) use cell::CellCapture;
+use connections::Connections;
 use file::CaptureFile;
 use record::{Mac, RntiKind};
 
-/// How many connections are remembered.
-const MAX_CONNECTIONS: usize = 4096;
 const LAST_RA_RNTI: u16 = 60;
 
 /// A subframe of a cell, and its start in seconds from the first sample.
@@ -49,9 +48,7 @@ pub(crate) struct Capture {
     /// The cell that a terminal's events are of.
     cell: Option<Cell>,
     trunking_cell: bool,
-    /// A number for each connection whose set-up is in the capture.
-    connections: HashMap<(Pci, Rnti), u16>,
-    last_connection: u16,
+    connections: Connections,
     sessions: Sessions,
 }
 
@@ -60,11 +57,11 @@ impl Capture {
     pub(crate) fn create(path: &Path, live: bool, outputs: &Outputs) -> Result<Self> {
         let (connections, sessions) = Default::default();
         let file = CaptureFile::create(path, live, outputs)?;
-        Ok(Self { file, cell: None, trunking_cell: false, connections, last_connection: 0, sessions })
+        Ok(Self { file, cell: None, trunking_cell: false, connections, sessions })
     }
 
     fn mac(&self, at: Moment, direction: Direction, rnti: Rnti, kind: RntiKind) -> Mac {
-        let connection = self.connections.get(&(at.cell.pci, rnti)).copied().unwrap_or(0);
+        let connection = self.connections.number((at.cell.pci, rnti));
         Mac { duplex: at.cell.duplex, direction, tti: at.tti, rnti, kind, connection, opaque: false }
     }
 
@@ -96,8 +93,8 @@ impl Capture {
         };
         let elements = if kind == RntiKind::Cell { elements::<DownlinkControl>(block) } else { Vec::new() };
         for element in &elements {
-            if let Element::Sdu(Lcid::CCCH, message) = element {
-                self.follow_connection((at.cell.pci, rnti), message);
+            if let Element::Sdu(lcid, sdu) = *element {
+                self.connections.handle_downlink((at.cell.pci, rnti), lcid, sdu);
             }
         }
         let mut mac = self.mac(at, Direction::Downlink, rnti, kind);
@@ -132,17 +129,6 @@ impl Capture {
             };
         }
         self.file.write(at.time, &mac.record(&standard.finish()))
-    }
-
-    fn follow_connection(&mut self, terminal: (Pci, Rnti), ccch_message: &[u8]) {
-        if self.connections.len() == MAX_CONNECTIONS {
-            self.connections.clear();
-        }
-        self.connections.remove(&terminal);
-        if let Ok(DlCcchMessage::RrcConnectionSetup(_)) = DlCcchMessage::decode(ccch_message) {
-            self.last_connection = self.last_connection.checked_add(1).unwrap_or(1);
-            self.connections.insert(terminal, self.last_connection);
-        }
     }
 
     /// Writes what a terminal has read out of the blocks before.
@@ -239,10 +225,10 @@ fn carries<C>(elements: &[Element<C>], channel: impl Fn(Lcid) -> bool) -> bool {
     elements.iter().any(|element| matches!(*element, Element::Sdu(lcid, _) if channel(lcid)))
 }
 
-/// After a handover or a re-establishment, Wireshark has not seen ciphering begin under the new
-/// C-RNTI, and would read ciphertext as RRC.
+/// Wireshark would read some ciphertext as RRC, so it gets only the signalling of plain connections.
 fn would_be_misread<C>(mac: &Mac, elements: &[Element<C>]) -> bool {
-    mac.connection == 0 && carries(elements, |lcid| lcid == Lcid::SRB1 || lcid == Lcid::SRB2)
+    mac.connection == Connections::NOT_PLAIN
+        && carries(elements, |lcid| lcid == Lcid::SRB1 || lcid == Lcid::SRB2)
 }
 
 /// Whether `packet` has the version of IPv4 or IPv6, and that header's length.

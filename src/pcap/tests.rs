@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use btrunc_l2::mac::{Bsr, BufferSize};
-use btrunc_phy::{Bandwidth, Ports};
+use btrunc_phy::{Bandwidth, Pci, Ports};
 
 use super::*;
 
@@ -82,12 +82,12 @@ fn trunking_control_elements_go_to_the_plug_in_and_the_rest_to_wireshark() {
     ];
     let lines = dissected(&fields, |capture, at| {
         let mut block = Multiplexer::new(40);
-        block.push_control(UplinkControl::GRnti(Rnti(0x4601)));
-        block.push_control(UplinkControl::Bsr(BsrKind::Trunking, Bsr::Long([size; 4])));
-        block.push_sdu(Lcid::CCCH, &[0x50, 0x12, 0x34, 0x56, 0x78, 0x95]);
+        assert!(block.push_control(UplinkControl::GRnti(Rnti(0x4601))));
+        assert!(block.push_control(UplinkControl::Bsr(BsrKind::Trunking, Bsr::Long([size; 4]))));
+        assert!(block.push_sdu(Lcid::CCCH, &[0x50, 0x12, 0x34, 0x56, 0x78, 0x95]));
         capture.write_uplink(at, Rnti(70), &block.finish())?;
         let mut block = Multiplexer::new(8);
-        block.push_control(UplinkControl::Bsr(BsrKind::Trunking, Bsr::Truncated { group: 1, size }));
+        assert!(block.push_control(UplinkControl::Bsr(BsrKind::Trunking, Bsr::Truncated { group: 1, size })));
         capture.write_uplink(at, Rnti(70), &block.finish())?;
         capture.write_message(0.0, "tcch", &[0x13, 0x2b])
     });

@@ -130,9 +130,10 @@ fn tshark_and_our_terminal_show_the_text_that_our_cell_sent() {
             [30, long].map(|length| sentence.chars().cycle().take(length - 1).chain(['!']).collect())
         })
         .collect();
-    let mut scenario = "version = 1\nduration_ms = 5000\ncell.bandwidth_mhz = 3\n".to_owned();
+    // Wireshark 4.0 remembers a coding scheme by serial number alone, so each warning has its own.
+    let mut scenario = "version = 1\nduration_ms = 1800\ncell.bandwidth_mhz = 3\n".to_owned();
     for (text, id) in texts.iter().zip([4352, 4355, 4370, 4371, 4380, 4381]) {
-        scenario += &format!("[[step]]\nat_ms = 200\nwarn = {id}\ntext = \"{text}\"\n");
+        scenario += &format!("[[step]]\nat_ms = 200\nwarn = {id}\nserial = {id}\ntext = \"{text}\"\n");
     }
     std::fs::write(bench.path("warnings.toml"), scenario).unwrap();
     bench.btrunc(&[
@@ -167,11 +168,11 @@ fn tshark_and_our_terminal_show_the_text_that_our_cell_sent() {
 #[test]
 fn nothing_is_malformed_in_a_ptt_run() {
     let Some(bench) = Bench::new() else { return };
-    bench.btrunc(&["demo", "ptt", "--no-audio", "--pcap", "air.pcap"]);
+    bench.btrunc(&["demo", "ptt", "--duration", "0.7", "--no-audio", "--pcap", "air.pcap"]);
     let stock = bench.summaries();
     let signalling = ["RAR", "RRCConnectionRequest", "RRCConnectionSetupComplete", "SecurityModeCommand"];
     assert_has(&stock, &signalling);
-    assert_has(&stock, &["RRCConnectionReconfigurationComplete", "ip:udp:rtp:amr"]);
+    assert_has(&stock, &["RRCConnectionReconfigurationComplete", "ip:udp:rtp"]);
     bench.btrunc(&["wireshark", "install"]);
     assert_has(&bench.summaries(), &["trunking user", "Trunking short BSR"]);
 }

@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 
 use super::DefaultBearer;
-use crate::STmsi;
+use crate::{Plmn, STmsi};
 
 /// The protocol discriminators.
 pub(super) const EMM: u8 = 7;
@@ -269,9 +269,9 @@ pub(super) fn identity(kind: u8, digits: &str) -> Vec<u8> {
     nibbles.chunks(2).map(|pair| pair.get(1).unwrap_or(&0xf) << 4 | pair[0]).collect()
 }
 
-/// The three octets of a network written as `460-00` (TS 24.008 10.5.1.13).
-pub(super) fn plmn_octets(plmn: &str) -> [u8; 3] {
-    let digits: Vec<u8> = plmn.bytes().filter(u8::is_ascii_digit).collect();
-    let digit = |place: usize| digits.get(place).map_or(0xf, |digit| digit & 0xf);
+/// The three octets of a network (TS 24.008 10.5.1.13).
+pub(super) fn plmn_octets(plmn: Plmn) -> [u8; 3] {
+    let digits = [&plmn.mcc(), plmn.mnc()].concat();
+    let digit = |place: usize| digits.get(place).copied().unwrap_or(0xf);
     [digit(1) << 4 | digit(0), digit(5) << 4 | digit(2), digit(4) << 4 | digit(3)]
 }

@@ -135,7 +135,7 @@ impl Client {
     /// Begins afresh in `plmn`, and gives the ATTACH REQUEST for `RRCConnectionSetupComplete`.
     pub fn attach(&mut self, plmn: Plmn) -> Vec<u8> {
         self.forget();
-        self.plmn = message::plmn_octets(&plmn.to_string());
+        self.plmn = message::plmn_octets(plmn);
         Uplink::AttachRequest { identity: &self.identity(IMSI) }.emit()
     }
 

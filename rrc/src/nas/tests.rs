@@ -124,7 +124,7 @@ fn a_stale_challenge_is_answered_with_a_token() {
 #[test]
 fn networks_have_two_or_three_digits() {
     assert_eq!(
-        [message::plmn_octets("460-01"), message::plmn_octets("311-480")],
+        ["460-01", "311-480"].map(|plmn| message::plmn_octets(plmn.parse().unwrap())),
         [[0x64, 0xf0, 0x10], [0x13, 0x01, 0x84]]
     );
 }

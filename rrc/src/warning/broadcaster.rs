@@ -4,12 +4,12 @@ use std::collections::VecDeque;
 
 use super::identifier::{is_etws, is_test};
 use super::{Body, Content, Error, Hazard, SerialNumber, WarningType};
-use crate::messages::{PlmnIdentity, SegmentType, Sib, Sib10, Sib11, Sib12, SibType, format_digits};
+use crate::Plmn;
+use crate::messages::{SegmentType, Sib, Sib10, Sib11, Sib12, SibType};
 
 const MAX_SEGMENTS: usize = 64;
 /// The most that an SI message of one SIB11 or SIB12 takes beside its segment.
 const SEGMENT_OVERHEAD: usize = 14;
-const TEST_MCCS: [&str; 2] = ["001", "999"];
 
 /// A warning to broadcast. An ETWS identifier sends SIB10, and SIB11 too if there is a body; any
 /// other sends SIB12.
@@ -42,9 +42,8 @@ impl Request {
 
     /// Checks that a cell of the networks `plmns` may send this on a real radio, where handsets
     /// nearby would sound a real warning: only test networks, identifiers and types pass.
-    pub fn check_for_radio(&self, plmns: &[PlmnIdentity]) -> Result<(), Error> {
-        let is_live = |mcc: &Vec<_>| !TEST_MCCS.contains(&format_digits(mcc).as_str());
-        if let Some(plmn) = plmns.iter().find(|plmn| plmn.mcc.as_ref().is_none_or(is_live)) {
+    pub fn check_for_radio(&self, plmns: &[Plmn]) -> Result<(), Error> {
+        if let Some(plmn) = plmns.iter().find(|plmn| !plmn.is_test()) {
             return Err(Error::LiveNetwork(plmn.to_string()));
         }
         if !is_test(self.message_id) || self.warning_type.is_some_and(|kind| kind.hazard != Hazard::Test) {
@@ -272,7 +271,7 @@ mod tests {
     #[test]
     fn a_radio_takes_only_test_warnings_of_test_networks() {
         let plmns =
-            |names: &[&str]| names.iter().map(|name| PlmnIdentity::parse(name).unwrap()).collect::<Vec<_>>();
+            |names: &[&str]| names.iter().map(|name| name.parse::<Plmn>().unwrap()).collect::<Vec<_>>();
         let (test, mut request) = (plmns(&["001-01", "999-70"]), Request::new(4355, 0x3010));
         assert_eq!(request.check_for_radio(&test), Ok(()));
         assert_eq!(

@@ -28,7 +28,6 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use self::step::Step;
-use btrunc_rrc::messages::PlmnIdentity;
 pub use cell::CellPlan;
 pub use group::GroupPlan;
 pub(crate) use group::Traffic;
@@ -173,8 +172,7 @@ impl Scenario {
 
     /// Refuses a scenario with a warning that handsets near a real radio would take for a real one.
     pub fn check_for_radio(&self) -> Result<()> {
-        let plmns: Vec<_> =
-            self.cells.iter().flat_map(|cell| PlmnIdentity::parse(&cell.config.plmn.to_string())).collect();
+        let plmns: Vec<_> = self.cells.iter().map(|cell| cell.config.plmn).collect();
         self.steps.iter().try_for_each(|step| match &step.action {
             Action::Warn(request) => request.check_for_radio(&plmns).map_err(Error::new),
             _ => Ok(()),
