@@ -1,28 +1,57 @@
 //! Small discrete Fourier transforms, one in each vector lane.
 
 use std::f32::consts::FRAC_1_SQRT_2;
+use std::hint::black_box;
 
-use crate::simd::{Complex, Floats, unrolled};
+use crate::simd::{Aligned, Complex, Floats, MAX_LANES, unrolled};
 
-/// The inputs or outputs of the largest transform. A smaller one uses the first few.
-pub(super) type Points<F> = [Complex<F>; 16];
-
-/// Transforms the first `RADIX` of `x`.
+/// One of `vectors`, each of which is its real lanes and then its imaginary ones.
 #[inline(always)]
-pub(super) fn transform<F: Floats, const RADIX: usize>(mut x: Points<F>) -> Points<F> {
+pub(super) fn get<F: Floats>(vectors: &[f32], index: usize) -> Complex<F> {
+    let parts = &vectors[2 * F::LANES * index..2 * F::LANES * (index + 1)];
+    Complex { re: F::load(parts), im: F::load(&parts[F::LANES..]) }
+}
+
+#[inline(always)]
+pub(super) fn set<F: Floats>(vectors: &mut [f32], index: usize, value: Complex<F>) {
+    let parts = &mut vectors[2 * F::LANES * index..2 * F::LANES * (index + 1)];
+    value.re.store(parts);
+    value.im.store(&mut parts[F::LANES..]);
+}
+
+/// Transforms the `RADIX` vectors that lie `span` apart. Once all have been read, `put` is given
+/// `vectors` and each output with its number: the first one first and the last one last.
+#[inline(always)]
+pub(super) fn transform<F: Floats, const RADIX: usize>(
+    vectors: &mut [f32],
+    span: usize,
+    mut put: impl FnMut(&mut [f32], usize, Complex<F>),
+) {
+    if RADIX == 16 {
+        // Sixteen points and their sums do not fit in the registers. Left alone, the compiler spills
+        // several times as much as the half that is put aside here.
+        let mut even = Aligned([0.0; 8 * 2 * MAX_LANES]);
+        let half = eight(unrolled!(n in 0..8 => get::<F>(vectors, 2 * n * span)));
+        unrolled!(k in 0..8 => set(&mut *even, k, half[k]));
+        black_box((&mut even, &mut *vectors));
+        let odd = eight(unrolled!(n in 0..8 => get::<F>(vectors, (2 * n + 1) * span)));
+        // In this order, each pair uses up the sums that it needs.
+        unrolled!(k in [0 4 2 6 1 5 3 7] => {
+            let pair = join(get(&*even, k), odd[k], k);
+            unrolled!(upper in 0..2 => put(vectors, k + 8 * upper, pair[upper]));
+        });
+        return;
+    }
+    let mut x = unrolled!(n in 0..8 => get::<F>(vectors, n % RADIX * span));
     match RADIX {
         2 => [x[0], x[1]] = [x[0] + x[1], x[0] - x[1]],
         3 => [x[0], x[1], x[2]] = three([x[0], x[1], x[2]]),
-        4 => [x[0], x[1], x[2], x[3]] = four(unrolled!(n in 0..4 => x[n])),
+        4 => [x[0], x[1], x[2], x[3]] = four([x[0], x[1], x[2], x[3]]),
         5 => [x[0], x[1], x[2], x[3], x[4]] = five([x[0], x[1], x[2], x[3], x[4]]),
-        8 => {
-            let y = eight(unrolled!(n in 0..8 => x[n]));
-            unrolled!(k in 0..8 => x[k] = y[k]);
-        }
-        16 => x = sixteen(x),
+        8 => x = eight(x),
         _ => unreachable!("there is no transform of {RADIX} points"),
     }
-    x
+    unrolled!(k in 0..8 => if k < RADIX { put(vectors, k, x[k]) });
 }
 
 /// `a - jb` and `a + jb`.
@@ -78,15 +107,8 @@ fn join<F: Floats>(even: Complex<F>, odd: Complex<F>, sixteenths: usize) -> [Com
 }
 
 #[inline(always)]
-fn eight<F: Floats>(x: [Complex<F>; 8]) -> [Complex<F>; 8] {
+pub(super) fn eight<F: Floats>(x: [Complex<F>; 8]) -> [Complex<F>; 8] {
     let [even, odd] = unrolled!(parity in 0..2 => four(unrolled!(n in 0..4 => x[2 * n + parity])));
     let pairs = unrolled!(k in 0..4 => join(even[k], odd[k], 2 * k));
     unrolled!(k in 0..8 => pairs[k % 4][k / 4])
-}
-
-#[inline(always)]
-fn sixteen<F: Floats>(x: Points<F>) -> Points<F> {
-    let [even, odd] = unrolled!(parity in 0..2 => eight(unrolled!(n in 0..8 => x[2 * n + parity])));
-    let pairs = unrolled!(k in 0..8 => join(even[k], odd[k], k));
-    unrolled!(k in 0..16 => pairs[k % 8][k / 8])
 }

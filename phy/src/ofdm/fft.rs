@@ -5,10 +5,11 @@
 //! vectors at a time and transforms across what were the lanes, which leaves the bins in order.
 
 use std::f64::consts::TAU;
+use std::hint::black_box;
 
 use num_complex::Complex64;
 
-use super::butterflies::transform;
+use super::butterflies::{eight, get, set, transform};
 use super::{Correction, Row};
 use crate::C32;
 use crate::isa::Isa;
@@ -29,19 +30,6 @@ impl Vectors {
     fn floats(&mut self) -> &mut [f32] {
         bytemuck::cast_slice_mut(&mut self.0)
     }
-}
-
-#[inline(always)]
-fn get<F: Floats>(vectors: &[f32], index: usize) -> Complex<F> {
-    let parts = &vectors[2 * F::LANES * index..2 * F::LANES * (index + 1)];
-    Complex { re: F::load(parts), im: F::load(&parts[F::LANES..]) }
-}
-
-#[inline(always)]
-fn set<F: Floats>(vectors: &mut [f32], index: usize, value: Complex<F>) {
-    let parts = &mut vectors[2 * F::LANES * index..2 * F::LANES * (index + 1)];
-    value.re.store(parts);
-    value.im.store(&mut parts[F::LANES..]);
 }
 
 /// One pass of decimation in frequency.
@@ -81,8 +69,6 @@ pub(super) struct Fft {
     carrier: Carrier,
     work: Vectors,
     transposed: Vectors,
-    /// The phasors that take the delay out of the first M bins.
-    rests: Vectors,
 }
 
 /// The phasors that take out a carrier error, in two factors.
@@ -146,7 +132,6 @@ impl Fft {
             carrier,
             work: Vectors::new(size),
             transposed: Vectors::new(lanes * lanes),
-            rests: Vectors::new(vectors + lanes),
         })
     }
 
@@ -199,7 +184,7 @@ impl Fft {
         for butterfly in 0..span {
             let x =
                 unrolled!(n in 0..8 => Complex::load_samples(&inputs[n][butterfly]) * get::<F>(carrier, n));
-            let y = transform::<F, FIRST_RADIX>(unrolled!(n in 0..16 => x[n % FIRST_RADIX]));
+            let y = eight(x);
             unrolled!(k in 0..8 => {
                 set(outputs[k][butterfly].as_flattened_mut(), 0, y[k] * Complex::splat(twiddles[butterfly][k]));
             });
@@ -224,34 +209,39 @@ impl Fft {
         let turns = vectors as f32 * slope;
         let lowest = Complex::from_turns(F::ramp(-turns * (LANES / 2) as f32 - phase, turns));
         set(&mut *stretches, 0, lowest.scaled(F::splat((size as f32).sqrt().recip())));
-        let used = (size / 2 - half) / vectors..((size / 2 + half) / vectors + 1).min(LANES);
-        let (rests, groups) = (self.rests.floats(), vectors.div_ceil(LANES));
-        let first_of = |group: usize| (group * LANES).min(vectors - LANES);
-        for group in 0..groups {
-            set(rests, group, Complex::from_turns(F::ramp(first_of(group) as f32 * slope, slope)));
-        }
+        let (mut rest, stride) =
+            (Complex::from_turns(F::ramp(0.0, slope)), Complex::from_turns(F::splat(LANES as f32 * slope)));
         // The vector that holds the lowest subcarrier may start before the row.
         let (mut edge, mut before_row) = (Aligned([0.0; 2 * MAX_LANES]), LANES);
 
-        for group in 0..groups {
-            let first = first_of(group);
+        for mut first in (0..vectors).step_by(LANES) {
+            if first + LANES > vectors {
+                first = vectors - LANES;
+                rest = Complex::from_turns(F::ramp(first as f32 * slope, slope));
+            }
             let transposed = &mut self.transposed.floats()[..2 * LANES * LANES];
             transpose::<F>(work, &self.places[first..first + LANES], transposed);
-            let y = transform::<F, LANES>(unrolled!(n in 0..16 => get(transposed, n % LANES)));
-            unrolled!(k in 0..16 => if k < LANES { set(transposed, (k + LANES / 2) % LANES, y[k]) });
-            let rest = get::<F>(rests, group);
-            for stretch in used.clone().rev() {
-                let phasor = Complex::splat(C32::new(stretches[stretch], stretches[LANES + stretch]));
-                let bins = get::<F>(transposed, stretch) * (rest * phasor);
-                // DC falls on the highest subcarrier below it, which a later store puts right.
-                let at = (stretch * vectors + first + half).wrapping_sub(size / 2 + stretch / (LANES / 2));
-                if at < 2 * half {
-                    bins.store(&mut row.re, &mut row.im, at);
-                } else if at.wrapping_neg() < LANES {
-                    set(&mut *edge, 0, bins);
-                    before_row = at.wrapping_neg();
-                }
-            }
+            // Going through memory is cheaper than the spills of doing both steps as one.
+            black_box(&mut *transposed);
+            transform::<F, LANES>(
+                transposed,
+                1,
+                #[inline(always)]
+                |_, k, bins| {
+                    let stretch = (k + LANES / 2) % LANES;
+                    let phasor = Complex::splat(C32::new(stretches[stretch], stretches[LANES + stretch]));
+                    // DC falls on the highest subcarrier below it, which the last output of all puts right.
+                    let at =
+                        (stretch * vectors + first + half).wrapping_sub(size / 2 + stretch / (LANES / 2));
+                    if at < 2 * half {
+                        (bins * (rest * phasor)).store(&mut row.re, &mut row.im, at);
+                    } else if stretch < LANES / 2 && at.wrapping_neg() < LANES {
+                        set(&mut *edge, 0, bins * (rest * phasor));
+                        before_row = at.wrapping_neg();
+                    }
+                },
+            );
+            rest = rest * stride;
         }
         row.re[..LANES - before_row].copy_from_slice(&edge[before_row..LANES]);
         row.im[..LANES - before_row].copy_from_slice(&edge[LANES + before_row..2 * LANES]);
@@ -265,25 +255,35 @@ impl Pass {
         let (span, size) = (self.span, 2 * F::LANES * RADIX);
         if span == 1 {
             for (block, twiddles) in work.chunks_exact_mut(size).zip(last.chunks_exact(size)) {
-                let y = transform::<F, RADIX>(unrolled!(n in 0..16 => get(block, n % RADIX)));
-                unrolled!(k in 0..16 => if k < RADIX { set(block, k, y[k] * get(twiddles, k)) });
+                transform::<F, RADIX>(
+                    block,
+                    1,
+                    #[inline(always)]
+                    |block, k, output| set(block, k, output * get(twiddles, k)),
+                );
             }
             return;
         }
         for block in work.chunks_exact_mut(size * span) {
             for (butterfly, twiddles) in self.twiddles.as_chunks::<RADIX>().0.iter().enumerate() {
-                let mut y =
-                    transform::<F, RADIX>(unrolled!(n in 0..16 => get(block, butterfly + n % RADIX * span)));
-                if butterfly > 0 {
-                    unrolled!(k in 0..16 => if k > 0 && k < RADIX { y[k] = y[k] * Complex::splat(twiddles[k % RADIX]) });
-                }
-                unrolled!(k in 0..16 => if k < RADIX { set(block, butterfly + k * span, y[k]) });
+                transform::<F, RADIX>(
+                    &mut block[2 * F::LANES * butterfly..],
+                    span,
+                    #[inline(always)]
+                    |block, k, output| {
+                        set(
+                            block,
+                            k * span,
+                            if k == 0 { output } else { output * Complex::splat(twiddles[k]) },
+                        );
+                    },
+                );
             }
         }
     }
 }
 
-/// Transposes the vectors of `work` at `places`, by perfect shuffles.
+/// Transposes the vectors of `work` at `places`: first within blocks of 4 by 4, then the blocks.
 #[inline(always)]
 fn transpose<F: Floats>(work: &[f32], places: &[u16], transposed: &mut [f32]) {
     let vectors = unrolled!(n in 0..16 => {
@@ -292,11 +292,17 @@ fn transpose<F: Floats>(work: &[f32], places: &[u16], transposed: &mut [f32]) {
     });
     unrolled!(part in 0..2 => {
         let part = part * F::LANES;
-        let mut rows = unrolled!(n in 0..16 => F::load(&vectors[n][part..]));
-        unrolled!(round in 0..4 => if 1 << round < F::LANES {
-            let pairs = unrolled!(n in 0..8 => rows[n].zip(rows[n + F::LANES / 2]));
-            rows = unrolled!(n in 0..16 => pairs[n / 2][n % 2]);
+        let blocks = unrolled!(block in 0..4 => {
+            let [a, b, c, d] = unrolled!(row in 0..4 => F::load(&vectors[4 * block + row][part..]));
+            let (even, odd) = (a.zip_quads(c), b.zip_quads(d));
+            let pairs = unrolled!(half in 0..2 => even[half].zip_quads(odd[half]));
+            unrolled!(column in 0..4 => pairs[column / 2][column % 2])
         });
-        unrolled!(n in 0..16 => if n < F::LANES { rows[n].store(&mut transposed[2 * F::LANES * n + part..]) });
+        unrolled!(column in 0..4 => {
+            let rows = F::transpose_quads(unrolled!(block in 0..4 => blocks[block][column]));
+            unrolled!(block in 0..4 => if 4 * block < F::LANES {
+                rows[block].store(&mut transposed[2 * F::LANES * (4 * block + column) + part..]);
+            })
+        });
     });
 }

@@ -30,8 +30,10 @@ pub(crate) trait Floats: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Ou
     /// `self - a * b`.
     fn sub_product(self, a: Self, b: Self) -> Self;
 
-    /// Alternates the lanes of the two.
-    fn zip(self, other: Self) -> [Self; 2];
+    /// Alternates the lanes of the two, within each quad of four lanes.
+    fn zip_quads(self, other: Self) -> [Self; 2];
+    /// Transposes the matrix of quads that the first `LANES / 4` of `rows` make up.
+    fn transpose_quads(rows: [Self; 4]) -> [Self; 4];
     /// The even lanes of the two, and their odd lanes.
     fn unzip(self, other: Self) -> [Self; 2];
 

@@ -204,7 +204,7 @@ mod tests {
             (lanes_of(even), lanes_of(odd)),
             (lanes_of(F::ramp(0.0, 2.0)), lanes_of(F::ramp(1.0, 2.0)))
         );
-        assert_eq!(even.zip(odd).map(lanes_of).concat(), numbers);
+        assert_eq!(even.zip_quads(odd).map(|half| lanes_of(half)[..4].to_vec()).concat(), numbers[..8]);
         let places: Vec<u32> = (0..F::LANES).map(|lane| (lane * 7 % numbers.len()) as u32).collect();
         assert!(
             lanes_of(F::gather(&numbers, &places)).into_iter().eq(places.iter().map(|&place| place as f32))

@@ -159,13 +159,18 @@ impl Floats for f32x4 {
     }
 
     #[inline(always)]
-    fn zip(self, other: Self) -> [Self; 2] {
+    fn zip_quads(self, other: Self) -> [Self; 2] {
         [self.unpack_lo(other), self.unpack_hi(other)]
     }
 
     #[inline(always)]
+    fn transpose_quads(rows: [Self; 4]) -> [Self; 4] {
+        rows
+    }
+
+    #[inline(always)]
     fn unzip(self, other: Self) -> [Self; 2] {
-        let [low, high] = self.zip(other);
-        low.zip(high)
+        let [low, high] = self.zip_quads(other);
+        low.zip_quads(high)
     }
 }

@@ -6,7 +6,7 @@
 use std::arch::x86_64::*;
 use std::ops::{Add, Mul, Sub};
 
-use super::{Bytes, Floats, LANES, Row, unrolled};
+use super::{Aligned, Bytes, Floats, LANES, Row, unrolled};
 use crate::isa::Isa;
 
 /// Declares an instruction set with the features that [`Isa`] detects for it.
@@ -20,6 +20,8 @@ macro_rules! instruction_set {
             pub(crate) fn run<R>(kernel: impl FnOnce() -> R) -> R {
                 #[target_feature(enable = $features)]
                 fn with_features<R>(kernel: impl FnOnce() -> R) -> R {
+                    // Without an aligned local the stack is left unaligned, and spills straddle cache lines.
+                    std::hint::black_box(&mut Aligned(0u8));
                     kernel()
                 }
                 assert!(Isa::$name.usable() == Isa::$name);
@@ -206,11 +208,18 @@ impl Floats for Floats256 {
     }
 
     #[inline(always)]
-    fn zip(self, other: Self) -> [Self; 2] {
-        intrinsic!({
-            let (a, b) = (_mm256_unpacklo_ps(self.0, other.0), _mm256_unpackhi_ps(self.0, other.0));
-            [Self(_mm256_permute2f128_ps::<0x20>(a, b)), Self(_mm256_permute2f128_ps::<0x31>(a, b))]
-        })
+    fn zip_quads(self, other: Self) -> [Self; 2] {
+        intrinsic!([Self(_mm256_unpacklo_ps(self.0, other.0)), Self(_mm256_unpackhi_ps(self.0, other.0))])
+    }
+
+    #[inline(always)]
+    fn transpose_quads([Self(a), Self(b), c, d]: [Self; 4]) -> [Self; 4] {
+        intrinsic!([
+            Self(_mm256_permute2f128_ps::<0x20>(a, b)),
+            Self(_mm256_permute2f128_ps::<0x31>(a, b)),
+            c,
+            d
+        ])
     }
 
     #[inline(always)]
@@ -241,8 +250,18 @@ impl Floats for Floats512 {
     }
 
     #[inline(always)]
-    fn zip(self, other: Self) -> [Self; 2] {
-        unrolled!(half in 0..2 => self.pick(other, &unrolled!(i in 0..16 => (8 * half + i / 2 + i % 2 * 16) as u32)))
+    fn zip_quads(self, other: Self) -> [Self; 2] {
+        intrinsic!([Self(_mm512_unpacklo_ps(self.0, other.0)), Self(_mm512_unpackhi_ps(self.0, other.0))])
+    }
+
+    #[inline(always)]
+    fn transpose_quads(mut rows: [Self; 4]) -> [Self; 4] {
+        for _ in 0..2 {
+            let [Self(a), Self(b), Self(c), Self(d)] = rows;
+            let (even, odd) = (_mm512_shuffle_f32x4::<0x88>, _mm512_shuffle_f32x4::<0xdd>);
+            rows = intrinsic!([Self(even(a, b)), Self(even(c, d)), Self(odd(a, b)), Self(odd(c, d))]);
+        }
+        rows
     }
 
     #[inline(always)]
