@@ -127,6 +127,9 @@ impl Run<'_> {
             site = Site::new(&self.scenario, info.rate)?;
         }
         let mut aerial = Aerial::on_radio(radio, &site)?;
+        if info.live {
+            Aerial::claim_thread().iter().for_each(|warning| eprintln!("warning: {warning}"));
+        }
         self.play(&mut site, |site| aerial.transmit(site, self.cell))?;
         self.conclude(&site, &info.name, &aerial.finish()?)
     }
@@ -145,7 +148,7 @@ impl Run<'_> {
         stop_on_signal(&stop);
         if !self.args.json {
             let plan = &self.scenario.cells()[self.cell];
-            print(&format!("{}: {}", plan.name, play::describe_cell(&plan.config)))?;
+            self.log(&format!("{}: {}", plan.name, play::describe_cell(&plan.config)))?;
         }
         while !site.is_done() && !stop.load(Ordering::Relaxed) {
             site.step()?;
@@ -157,13 +160,20 @@ impl Run<'_> {
                 capture.iter_mut().try_for_each(|capture| capture.write_event(site, &event))?;
                 let is_sent = |told: &Told| self.args.air || told.cell.is_none_or(|cell| cell == self.cell);
                 match Told::new(&event).filter(is_sent) {
-                    Some(told) if self.args.json => print(&json::line(&told.to_json(site)))?,
-                    Some(told) => print(&format!("{:8.3} s  {}", play::latest_subframe_s(site), told.text))?,
+                    Some(told) if self.args.json => self.log(&json::line(&told.to_json(site)))?,
+                    Some(told) => {
+                        self.log(&format!("{:8.3} s  {}", play::latest_subframe_s(site), told.text))?
+                    }
                     None => {}
                 }
             }
         }
         Ok(())
+    }
+
+    /// A recording is worth completing even if the reader of the log has left.
+    fn log(&self, line: &str) -> Result<()> {
+        print(line).or_else(|error| if self.args.out.is_some() { Ok(()) } else { Err(error) })
     }
 
     fn conclude(&self, site: &Site, outlet: &str, faults: &[(btrunc_hw::Fault, u64)]) -> Result<()> {

@@ -125,7 +125,9 @@ fn describe(news: &network::Event) -> Option<(&'static str, Option<Tgid>, String
             };
             of_group("network_search_space", tgid, text.into())
         }
-        E::CallReleased { tgid, .. } => of_group("network_release", tgid, "released".into()),
+        E::CallReleased { tgid, .. } => {
+            of_group("network_release", tgid, "the last copy of the release is sent".into())
+        }
         E::Discarded { tgid, sdus, .. } => {
             of_group("network_discard", tgid, format!("{} found no room in time", counted(*sdus, "packet")))
         }

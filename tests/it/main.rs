@@ -4,6 +4,7 @@ mod attach;
 mod decode;
 mod inputs;
 mod installation;
+mod lab;
 mod process;
 #[cfg(feature = "soapy")]
 mod soapy;

@@ -4,12 +4,16 @@ use btrunc_hw::{Error, Fault, Radio, Read, Result, Sink, Source};
 use btrunc_phy::C32;
 
 use super::Site;
+use crate::threads::{self, Placement};
 
 /// The amplitude of a resource element of unit energy. A full cell then has peaks under full scale.
 const LEVEL: f32 = 0.18;
 /// How many subframes the downlink is written ahead of the uplink that has been read: what arrives
 /// in one subframe is answered in the fourth after it.
 const LEAD_SUBFRAMES: u64 = 3;
+
+/// The SCHED_FIFO priority of a cell on a radio.
+const PRIORITY: i32 = 50;
 
 /// Where one cell's samples go, and where its uplink comes from.
 pub struct Aerial {
@@ -37,6 +41,12 @@ impl Aerial {
             ear: Some(Ear { source: radio.source, antennas, origin: None, now: 0 }),
             ..Self::new(sink)
         })
+    }
+
+    /// Pins the calling thread and gives it real-time priority, as a radio that keeps its own clock
+    /// needs. What the system refuses comes back as warnings.
+    pub fn claim_thread() -> Vec<String> {
+        Placement { core: threads::cores().pop(), priority: Some(PRIORITY) }.apply()
     }
 
     /// Sends `channels` from the sample `first` on, at a level that does not clip.

@@ -77,7 +77,8 @@ struct Sent {
 #[derive(Debug, Default)]
 pub(super) struct Ledger {
     calls: Vec<Call>,
-    latest_call: HashMap<Origin, usize>,
+    /// By origin and talker.
+    latest_call: HashMap<(Origin, Option<usize>), usize>,
     hasher: RandomState,
     sent: HashMap<u64, Sent>,
     sent_order: VecDeque<(f64, u64)>,
@@ -91,11 +92,11 @@ pub(super) struct Ledger {
 
 impl Ledger {
     pub(super) fn request(&mut self, now_ms: f64, origin: Origin, talker: Option<usize>) {
-        self.latest_call.insert(origin, self.calls.len());
+        self.latest_call.insert((origin, talker), self.calls.len());
         self.calls.push(Call { origin, talker, requested_ms: now_ms, sdus: 0 });
     }
 
-    pub(super) fn send(&mut self, now_ms: f64, origin: Origin, sdu: &[u8]) {
+    pub(super) fn send(&mut self, now_ms: f64, origin: Origin, talker: Option<usize>, sdu: &[u8]) {
         while let Some(&(time_ms, key)) =
             self.sent_order.front().filter(|(time_ms, _)| time_ms + MEMORY_MS < now_ms)
         {
@@ -104,7 +105,7 @@ impl Ledger {
                 self.sent.remove(&key);
             }
         }
-        let Some(&call) = self.latest_call.get(&origin) else { return };
+        let Some(&call) = self.latest_call.get(&(origin, talker)) else { return };
         let key = self.hasher.hash_one(sdu);
         self.sent.insert(key, Sent { call, number: self.calls[call].sdus, time_ms: now_ms });
         self.sent_order.push_back((now_ms, key));

@@ -108,12 +108,14 @@ impl Lab {
         self.events.clear();
         let (scenario, now_ms) = (self.site.scenario().clone(), self.site.now_ms());
         scenario.actions_at(now_ms).try_for_each(|action| self.act(&scenario, action))?;
-        for (origin, sdu) in self.handsets.iter_mut().flat_map(|handset| handset.speak(now_ms)) {
-            self.ledger.send(now_ms as f64, origin, &sdu);
+        for (terminal, handset) in self.handsets.iter_mut().enumerate() {
+            for (origin, sdu) in handset.speak(now_ms) {
+                self.ledger.send(now_ms as f64, origin, Some(terminal), &sdu);
+            }
         }
         self.site.step()?;
         for (group, sdu) in self.site.sent() {
-            self.ledger.send(now_ms as f64, Origin::Group(scenario.groups()[*group].tgid()), sdu);
+            self.ledger.send(now_ms as f64, Origin::Group(scenario.groups()[*group].tgid()), None, sdu);
         }
         self.events.extend(std::iter::from_fn(|| self.site.poll_event()).map(Event::Site));
         for terminal in 0..self.handsets.len() {

@@ -114,18 +114,19 @@ fn a_call_is_set_up_in_60_ms_and_joined_in_100_ms_at_any_phase_of_the_paging_cyc
         [("dynamic", "rlc_sn = 5"), ("sps", "page_index = 1"), ("sps-setup", "config_index = 0")]
     {
         let mut text = format!(
-            "{QUICK_START}cell.bandwidth_mhz = 3
-             group = {{ id = 46001234567, scheduling = '{scheduling}', bearer = {{ {bearer} }} }}
+            "{QUICK_START}cell.bandwidth_mhz = 1.4
+             cell.tdd_config = 2
+             group = {{ id = 46001234567, mcs = 15, scheduling = '{scheduling}', bearer = {{ {bearer} }} }}
              terminal = [{{ antennas = 1 }}]\n"
         );
         let phases = [0, 2, 9, 17];
         let steps = (0..).zip(phases).map(|(index, phase)| {
-            let start = 100 + 400 * index;
+            let start = 100 + 300 * index;
             text = text.replace("}]\n", &format!("}}, {{ name = 'late {index}', groups = [], antennas = 1 }}]\n"));
             format!(
-                "{{ at_ms = {}, call = 46001234567, for_ms = 260 }}, {{ at_ms = {}, join = 46001234567, terminal = 'late {index}' }}",
+                "{{ at_ms = {}, call = 46001234567, for_ms = 160 }}, {{ at_ms = {}, join = 46001234567, terminal = 'late {index}' }}",
                 start + phase,
-                start + 100 + 2 * phase
+                start + 40 + 2 * phase
             )
         });
         let steps = steps.collect::<Vec<_>>().join(", ");
@@ -171,17 +172,17 @@ fn a_call_goes_on_in_the_reselected_cell() {
     assert_eq!(played.count(|news| matches!(news, News::CallStart { .. })), 1);
     assert_eq!(played.count(|news| matches!(news, News::CallEnd { cause: EndCause::Released, .. })), 1);
     let reception = &played.report.receptions[0];
-    assert!(reception.lost < 15 && reception.longest_gap_ms < 300.0, "{reception:?}");
+    assert!(reception.lost < 5 && reception.longest_gap_ms < 120.0, "{reception:?}");
 }
 
 #[test]
 fn one_terminal_hears_150_simultaneous_calls_whole() {
     let mut most_calls = 0;
-    let played = play_with(&built_in("capacity").replace("stagger_ms", "for_ms = 1200\nstagger_ms"), |lab| {
+    let played = play_with(&built_in("capacity").replace("stagger_ms", "for_ms = 1100\nstagger_ms"), |lab| {
         most_calls = most_calls.max(lab.site().stations()[0].network().usage().calls);
     });
     assert_eq!(most_calls, 150);
-    assert_eq!(played.tally(), [(60, 0); 150]);
+    assert_eq!(played.tally(), [(55, 0); 150]);
 }
 
 #[test]
@@ -200,9 +201,9 @@ fn warnings_are_started_updated_and_cancelled_during_a_call() {
     let expected = [
         (10, 4355, 0x3010, None),
         (11, 4355, 0x3010, Some(19)),
-        (12, 4380, 0x3010, Some(37)),
-        (12, 4381, 0x3010, Some(61)),
-        (12, 4381, 0x3011, Some(55)),
+        (12, 4380, 0x3030, Some(37)),
+        (12, 4381, 0x3020, Some(61)),
+        (12, 4381, 0x3021, Some(55)),
     ];
     assert_eq!(seen, expected);
     assert_eq!(played.tally(), [(145, 0)]);
@@ -289,9 +290,9 @@ fn a_seed_gives_the_same_run_and_another_seed_another() {
     assert!(run(1) == run(1) && run(1) != run(2));
 }
 
-/// A built-in scenario whose last step lasts half a second.
+/// A built-in scenario whose last step lasts for ten frames of speech.
 fn shortened(name: &str) -> String {
-    built_in(name) + "for_ms = 500\n"
+    built_in(name) + "for_ms = 200\n"
 }
 
 #[test]
@@ -299,9 +300,12 @@ fn push_to_talk_reaches_idle_listeners_within_80_ms_in_every_configuration() {
     let frames = (0..7).map(|pattern| format!("tdd_config = {pattern}")).chain(["duplex = 'fdd'".into()]);
     for frame in frames {
         let played = play(
-            &shortened("ptt").replace("tdd_config = 1", &frame).replace("title", "duration_ms = 1100\ntitle"),
+            &shortened("ptt")
+                .replace("tdd_config = 1", &frame)
+                .replace("title", "duration_ms = 520\ntitle")
+                .replace("at_ms = 250", "at_ms = 90"),
         );
-        assert_eq!(played.tally(), [(25, 0); 2], "{frame}");
+        assert_eq!(played.tally(), [(10, 0); 2], "{frame}");
         for reception in &played.report.receptions {
             assert!(reception.relayed && reception.delay_ms(1.0) + 20 < 80, "{frame}: {reception:?}");
         }
@@ -316,9 +320,9 @@ fn push_to_talk_reaches_idle_listeners_within_80_ms_in_every_configuration() {
 
 #[test]
 fn an_individual_call_is_paged_and_carried_both_ways() {
-    let played = play(&shortened("individual-call"));
+    let played = play(&shortened("individual-call").replace("title", "duration_ms = 750\ntitle"));
     assert_eq!(played.count(|news| matches!(news, News::Paged { priority: Some(100), .. })), 1);
-    assert_eq!(played.tally(), [(25, 0); 2]);
+    assert_eq!(played.tally(), [(10, 0); 2]);
     assert_eq!(
         played.count(|news| matches!(news, News::Disconnected(terminal::DisconnectCause::Released))),
         2

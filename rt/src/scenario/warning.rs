@@ -7,8 +7,10 @@ use btrunc_rrc::warning::{Body, Request, SerialNumber, WarningType};
 
 use super::reader::{Result, Table, Value, list};
 
-/// The first message of an identifier, with ETWS's alert and pop-up bits set.
+/// Message code 1, with ETWS's alert and pop-up bits set.
 const FIRST_SERIAL: u16 = 0x3010;
+const MESSAGE_CODE_STEP: u16 = 0x10;
+const MESSAGE_CODES: usize = 255;
 
 /// The warnings that are on the air, after the steps read so far.
 pub(super) struct Warnings {
@@ -25,7 +27,9 @@ impl Warnings {
     /// Without a `serial`, a second warning of one identifier is an update of the first.
     pub(super) fn start(&mut self, id: Value, table: &Table) -> Result<Request> {
         let message_id = id.number(0..=u16::MAX)?;
-        let next = self.serials.get(&message_id).map_or(FIRST_SERIAL, |&last| SerialNumber(last).updated().0);
+        // Wireshark tells warnings apart by serial number alone, so each identifier has its own code.
+        let first = FIRST_SERIAL + MESSAGE_CODE_STEP * (self.serials.len() % MESSAGE_CODES) as u16;
+        let next = self.serials.get(&message_id).map_or(first, |&last| SerialNumber(last).updated().0);
         let mut request = Request::new(message_id, next);
         table.set("serial", &mut request.serial, |v| v.number(0..=u16::MAX))?;
         table.set("hex", &mut request.body, |v| Ok(Some(Body::Data(v.bytes()?))))?;
