@@ -6,6 +6,7 @@ mod inputs;
 mod installation;
 mod lab;
 mod process;
+mod rx;
 #[cfg(feature = "soapy")]
 mod soapy;
 mod terminal;
