@@ -58,6 +58,12 @@ impl<F: Floats> Complex<F> {
         Self { re: F::splat(value.re), im: F::splat(value.im) }
     }
 
+    /// The values from `at` on.
+    #[inline(always)]
+    pub(crate) fn load(re: &[f32], im: &[f32], at: usize) -> Self {
+        Self { re: F::load(&re[at..at + F::LANES]), im: F::load(&im[at..at + F::LANES]) }
+    }
+
     /// Writes the values from `at` on.
     #[inline(always)]
     pub(crate) fn store(self, re: &mut [f32], im: &mut [f32], at: usize) {
@@ -92,6 +98,15 @@ impl<F: Floats> Complex<F> {
     #[inline(always)]
     pub(crate) fn scaled(self, factor: F) -> Self {
         Self { re: self.re * factor, im: self.im * factor }
+    }
+
+    /// `self + a * b`.
+    #[inline(always)]
+    pub(crate) fn add_product(self, a: Self, b: Self) -> Self {
+        Self {
+            re: self.re.add_product(a.re, b.re).sub_product(a.im, b.im),
+            im: self.im.add_product(a.re, b.im).add_product(a.im, b.re),
+        }
     }
 
     /// `self + other * factor`.

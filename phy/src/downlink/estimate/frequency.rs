@@ -7,8 +7,9 @@ use crate::C32;
 use crate::downlink::BlockSet;
 use crate::downlink::crs::{Pilots, SPACING};
 use crate::downlink::lanes::{Complexes, Reals};
-use crate::isa::vectorised;
+use crate::isa::{Isa, vectorised};
 use crate::ofdm::Row;
+use crate::simd::{Complex, Floats, dispatch, unrolled};
 
 /// The most blocks whose reference signals enter the estimate of one.
 pub(super) const MAX_WINDOW: usize = 7;
@@ -72,27 +73,52 @@ impl FrequencyFilter {
     /// Writes the channel on `blocks`: the sum of what the lower and the upper comb give.
     pub(super) fn apply(&self, combs: &[Pilots; 2], blocks: BlockSet, channel: &mut Row) {
         let last_start = combs[0].count / 2 - self.window;
-        vectorised(
-            #[inline(always)]
-            || {
-                for run in blocks.runs() {
-                    // Each block's vector spills into the next block, which may already have its estimate.
-                    let after = Complexes::load(&channel.re, &channel.im, 12 * run.end);
-                    for block in run.clone() {
-                        let start = block.saturating_sub(self.window / 2).min(last_start);
-                        let taps = 2 * start..2 * (start + self.window);
-                        let [lower, upper] =
-                            combs.each_ref().map(|comb| (&comb.re[taps.clone()], &comb.im[taps.clone()]));
-                        let mut sums = [Complexes::ZERO; 2];
-                        for (tap, weights) in self.weights[block - start][..taps.len()].iter().enumerate() {
-                            sums[0] = sums[0] + weights[0] * C32::new(lower.0[tap], lower.1[tap]);
-                            sums[1] = sums[1] + weights[1] * C32::new(upper.0[tap], upper.1[tap]);
-                        }
-                        (sums[0] + sums[1]).store(&mut channel.re, &mut channel.im, 12 * block);
+        let start = |block: usize| block.saturating_sub(self.window / 2).min(last_start);
+        dispatch!(Isa::detect(), _B, F => for run in blocks.runs() {
+            // Each block's vector spills into the next block, which may already have its estimate.
+            let after = Complexes::load(&channel.re, &channel.im, 12 * run.end);
+            let mut block = run.start;
+            while block < run.end {
+                // Away from the edges, two blocks share their weights.
+                block += if block + 1 < run.end && start(block + 1) > start(block) {
+                    self.filter::<F, 2>(combs, start(block), block, channel)
+                } else {
+                    self.filter::<F, 1>(combs, start(block), block, channel)
+                };
+            }
+            after.store(&mut channel.re, &mut channel.im, 12 * run.end);
+        });
+    }
+
+    /// Estimates `BLOCKS` from `block` on, the first from the window at `start`. Gives their number.
+    #[inline(always)]
+    fn filter<F: Floats, const BLOCKS: usize>(
+        &self,
+        combs: &[Pilots; 2],
+        start: usize,
+        block: usize,
+        channel: &mut Row,
+    ) -> usize {
+        let taps = 2 * self.window;
+        let reach = 2 * start..2 * start + taps + 2 * (BLOCKS - 1);
+        let combs =
+            unrolled!(comb in 0..2 => (&combs[comb].re[reach.clone()], &combs[comb].im[reach.clone()]));
+        // Upper lanes first, since those past a block's end fall on the next block's lower ones.
+        for lane in (0..12).step_by(F::LANES).rev() {
+            let mut sums = [[Complex::<F>::splat(C32::ZERO); 2]; BLOCKS];
+            for (tap, weights) in self.weights[block - start][..taps].iter().enumerate() {
+                unrolled!(comb in 0..2 => {
+                    let (weight, (re, im)) = (Complex::load(&weights[comb].re.0, &weights[comb].im.0, lane), combs[comb]);
+                    for (n, sums) in sums.iter_mut().enumerate() {
+                        let pilot = Complex::splat(C32::new(re[tap + 2 * n], im[tap + 2 * n]));
+                        sums[comb] = sums[comb].add_product(weight, pilot);
                     }
-                    after.store(&mut channel.re, &mut channel.im, 12 * run.end);
-                }
-            },
-        );
+                });
+            }
+            for (n, [lower, upper]) in sums.into_iter().enumerate() {
+                (lower + upper).store(&mut channel.re, &mut channel.im, 12 * (block + n) + lane);
+            }
+        }
+        BLOCKS
     }
 }
