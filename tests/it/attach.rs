@@ -7,8 +7,10 @@
 use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
+
+use crate::process::{Guard, PATIENCE};
 
 /// The Milenage subscriber of srsEPC's example database.
 const K: &str = "00112233445566778899aabbccddeeff";
@@ -18,7 +20,7 @@ const RATE: &str = "base_srate=3.84e6";
 
 /// A program that ends with the test, and whose output is kept in a file.
 struct Process {
-    child: Child,
+    child: Guard,
     log: PathBuf,
 }
 
@@ -27,7 +29,7 @@ impl Process {
         let file = File::create(&log).unwrap();
         let child =
             command.stdin(Stdio::piped()).stdout(file.try_clone().unwrap()).stderr(file).spawn().unwrap();
-        Self { child, log }
+        Self { child: Guard(child), log }
     }
 
     fn output(&self) -> String {
@@ -36,18 +38,11 @@ impl Process {
 
     /// Waits until it has printed `text` so many `times`.
     fn await_output(&self, text: &str, times: usize) {
-        let deadline = Instant::now() + Duration::from_secs(180);
+        let deadline = Instant::now() + PATIENCE;
         while self.output().matches(text).count() < times {
             assert!(Instant::now() < deadline, "no `{text}` in:\n{}", self.output());
             std::thread::sleep(Duration::from_millis(50));
         }
-    }
-}
-
-impl Drop for Process {
-    fn drop(&mut self) {
-        let _ = self.child.kill();
-        let _ = self.child.wait();
     }
 }
 
@@ -64,7 +59,7 @@ impl Namespace {
 
     fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let mut command = Command::new("nsenter");
-        command.arg(format!("--net=/proc/{}/ns/net", self.0.child.id())).arg(program);
+        command.arg(format!("--net=/proc/{}/ns/net", self.0.child.0.id())).arg(program);
         command
     }
 
@@ -114,7 +109,7 @@ fn the_terminal_attaches_to_srsran_and_carries_pings() {
     );
     core.await_output("SP-GW Initialized", 1);
     // With the gateway elsewhere, a ping has no way to it but the air.
-    lab.run(&format!("ip link set srs_spgw_sgi netns {}", internet.0.child.id()));
+    lab.run(&format!("ip link set srs_spgw_sgi netns {}", internet.0.child.0.id()));
     internet.run(&format!("ip address add {GATEWAY}/24 dev srs_spgw_sgi; ip link set srs_spgw_sgi up"));
     let cell = peer(
         "srsenb",
@@ -147,7 +142,7 @@ fn the_terminal_attaches_to_srsran_and_carries_pings() {
     terminal.await_output(r#""event":"disconnected""#, 2);
     internet.run("ping -c 1 -w 60 172.16.0.2");
 
-    lab.run(&format!("kill {}", terminal.child.id()));
+    lab.run(&format!("kill {}", terminal.child.0.id()));
     terminal.await_output(r#""event":"summary""#, 1);
     core.await_output("Detach Request", 1);
     let events = terminal.output();
