@@ -72,7 +72,10 @@ impl Broadcast {
         };
         let insistent =
             || place(subframe.taken_against(SIGNALLING), MAX_CODE_RATE).filter(|_| !self.can_wait);
-        let Some(grant) = place(subframe.taken(), FAIR_RATE).or_else(insistent) else { return };
+        let at_home = subframe.taken_or_foreign().and_then(|taken| place(taken, TARGET_RATE));
+        let Some(grant) = at_home.or_else(|| place(subframe.taken(), FAIR_RATE)).or_else(insistent) else {
+            return;
+        };
 
         let Size { tbs_index, three_blocks, .. } = size;
         let allocation = grant.allocation;

@@ -57,6 +57,9 @@ use unicast::{Rivalry, Unicast};
 pub const REACTION_TIME: u64 = 4;
 /// How often HARQ sends a block, in either direction.
 pub const MAX_TRANSMISSIONS: u8 = 4;
+/// Below this share of its blocks, averaged over that many subframes, a cell counts as lightly loaded.
+const LIGHT_OCCUPANCY: f32 = 0.25;
+const OCCUPANCY_SUBFRAMES: f32 = 16.0;
 
 /// The subframes of SIB1.
 pub fn sib1_period() -> Period {
@@ -162,6 +165,8 @@ pub struct Scheduler {
     settings: Settings,
     groups: BTreeMap<Rnti, Group>,
     unicast: Unicast,
+    /// The share of its blocks that it has lately given out.
+    occupancy: f32,
     counters: Counters,
 }
 
@@ -172,6 +177,7 @@ impl Scheduler {
             unicast: Unicast::new(settings.uplink),
             settings,
             groups: BTreeMap::new(),
+            occupancy: 0.0,
             counters: Counters::default(),
         }
     }
@@ -294,6 +300,7 @@ impl Scheduler {
             .filter_map(|turn| Some((turn.urgency, self.groups.get(&turn.rnti)?.assignment?.blocks)));
         let region = Region::new(cell, number, self.settings.cfi, with_headroom(cces));
         let mut subframe = Subframe::new(now, region, reserved.collect(), schedule);
+        subframe.light = self.occupancy < LIGHT_OCCUPANCY;
         subframe.schedule.phich.append(&mut phichs);
 
         let beside_compact = broadcasts.iter().any(|broadcast| broadcast.format == CommonFormat::Dci1C);
@@ -372,7 +379,12 @@ impl Scheduler {
         let blocks =
             subframe.schedule.pdsch().map(|pdsch| pdsch.grant.allocation.count(subframe.bandwidth()) as u64);
         self.counters.subframes += u64::from(subframe.carries_pdsch());
-        self.counters.resource_blocks += blocks.sum::<u64>();
+        let blocks: u64 = blocks.sum();
+        self.counters.resource_blocks += blocks;
+        if subframe.carries_pdsch() {
+            self.occupancy +=
+                (blocks as f32 / subframe.bandwidth().prb() as f32 - self.occupancy) / OCCUPANCY_SUBFRAMES;
+        }
         self.counters.cces +=
             subframe.schedule.pdcch.iter().map(|pdcch| pdcch.candidate.level.cces() as u64).sum::<u64>();
     }

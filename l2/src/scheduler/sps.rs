@@ -10,6 +10,8 @@ use super::{Period, Settings, sib1_period};
 const MAX_ACTIVATION_MCS: u8 = 15;
 /// Activations that may wait for the same subframe, whose common space holds four DCIs at best.
 const MAX_WAITING: usize = 2;
+/// This many assignments keep to the cell's own third of the band; more are packed from its top.
+const FEW_CALLS: usize = 4;
 
 /// How a group is scheduled semi-persistently.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,7 +75,11 @@ impl Request {
         (from..from + u64::from(self.config.interval))
             .map(|start| Period::new(self.config.interval, start))
             .filter(|period| !(period.meets(settings.paging) || narrow && period.meets(sib1_period())))
-            .find_map(|period| self.place_in(settings, period, others))
+            .find_map(|period| {
+                let foreign = Some(Taken::foreign_to(&settings.cell)).filter(|_| others.len() < FEW_CALLS);
+                let place = |barred| self.place_in(settings, period, others, barred);
+                foreign.and_then(place).or_else(|| place(Taken::default()))
+            })
     }
 
     fn place_in(
@@ -81,6 +87,7 @@ impl Request {
         settings: &Settings,
         period: Period,
         others: &[SpsAssignment],
+        barred: Taken,
     ) -> Option<SpsAssignment> {
         let regions: Vec<_> = period.subframes().map(|number| settings.smallest_region(number)).collect();
         let sharing = || others.iter().filter(|other| other.period.meets(period));
@@ -91,7 +98,7 @@ impl Request {
             return None;
         }
         let bandwidth = settings.cell.bandwidth;
-        let taken = sharing().fold(Taken::default(), |taken, other| taken.with(other.blocks));
+        let taken = sharing().fold(barred, |taken, other| taken.with(other.blocks));
         // The lowest blocks stay free for system information and the TCCH.
         let spared = if bandwidth.prb() > 6 { bandwidth.prb().div_ceil(5) } else { 0 };
         let free = self.mapping.free(bandwidth, taken) & BlockSet::span(spared, bandwidth.prb());

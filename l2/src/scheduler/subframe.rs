@@ -16,6 +16,8 @@ pub(super) struct Subframe<'a> {
     pub(super) now: u64,
     pub(super) region: Region,
     pub(super) schedule: &'a mut Schedule,
+    /// Whether the cell carries so little that it can keep to its own third of the band.
+    pub(super) light: bool,
     cces: usize,
     used_cces: u128,
     used: Taken,
@@ -31,7 +33,16 @@ impl<'a> Subframe<'a> {
         schedule: &'a mut Schedule,
     ) -> Self {
         schedule.reset(Tti::from_count(now), region.cfi);
-        Self { now, region, schedule, cces: region.cces(), used_cces: 0, used: Taken::default(), reserved }
+        Self {
+            now,
+            region,
+            schedule,
+            light: false,
+            cces: region.cces(),
+            used_cces: 0,
+            used: Taken::default(),
+            reserved,
+        }
     }
 
     pub(super) fn bandwidth(&self) -> Bandwidth {
@@ -77,6 +88,11 @@ impl<'a> Subframe<'a> {
         self.taken_against(Urgency::MAX)
     }
 
+    /// The same, with all outside the cell's own third. `None` under a load that this would cut up.
+    pub(super) fn taken_or_foreign(&self) -> Option<Taken> {
+        self.light.then(|| self.taken().with(Taken::foreign_to(&self.region.cell)))
+    }
+
     /// The blocks that are used, or reserved for something at least as urgent as `urgency`.
     pub(super) fn taken_against(&self, urgency: Urgency) -> Taken {
         let held = self.reserved.iter().filter(|(holder, _)| *holder <= urgency);
@@ -88,7 +104,8 @@ impl<'a> Subframe<'a> {
     pub(super) fn fit(&self, mapping: Mapping, urgency: Urgency, mcs: u8, bytes: usize) -> Option<Transport> {
         let fit = |taken| self.region.fit(mapping, mapping.free(self.bandwidth(), taken), mcs, bytes);
         let (polite, insistent) = (self.taken(), self.taken_against(urgency));
-        match fit(polite) {
+        let at_home = self.taken_or_foreign().and_then(fit).filter(|found| found.grant.bytes >= bytes);
+        match at_home.or_else(|| fit(polite)) {
             whole @ Some(Transport { grant, .. }) if grant.bytes >= bytes => whole,
             part if insistent == polite => part,
             _ => fit(insistent),

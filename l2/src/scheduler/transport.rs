@@ -29,6 +29,14 @@ impl Taken {
         Self(allocation.blocks(bandwidth))
     }
 
+    /// All but the third of the band that `cell` prefers. Neighbours, whose identities differ modulo three,
+    /// then keep out of each other's way while they carry little.
+    pub(super) fn foreign_to(cell: &Cell) -> Self {
+        let (prb, third) = (cell.bandwidth.prb(), usize::from(cell.pci.get() % 3));
+        let (start, end) = (prb * third / 3, prb * (third + 1) / 3);
+        Self([BlockSet::span(0, start) | BlockSet::span(end, prb - end); 2])
+    }
+
     pub(super) fn with(self, other: Self) -> Self {
         Self([self.0[0] | other.0[0], self.0[1] | other.0[1]])
     }

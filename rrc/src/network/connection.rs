@@ -254,22 +254,18 @@ impl Peer<'_> {
         srb2.bearer.reestablish(keys.rrc_cipher, Some(keys.rrc_integrity));
         srb2.suspended = true;
         self.mac.channels().insert(Lcid::SRB2, srb2);
-        let lcid = Lcid::new(DEFAULT_LCID).unwrap_or(Lcid::CCCH);
-        self.insert_drb(
-            DEFAULT_DRB,
-            Drb {
-                eps_bearer: DEFAULT_EPS_BEARER,
-                lcid,
-                purpose: Purpose::Data,
-                service: Service::BestEffort,
-                confirmed: false,
-            },
-        )?;
         self.resume(Vec::new())
     }
 
-    /// Reconfigures SRB2, every DRB and the measurements, as is done first and after a re-establishment.
+    /// Reconfigures SRB2, every DRB and the measurements, as is done first and after a re-establishment. The
+    /// default bearer is set up if there is none, as after a handover that took it away and failed.
     pub(super) fn resume(&mut self, released: Vec<u8>) -> Result<(), Error> {
+        if let Some(lcid) =
+            Lcid::new(DEFAULT_LCID).filter(|_| !self.connection.drbs.contains_key(&DEFAULT_DRB))
+        {
+            let (eps_bearer, purpose, service) = (DEFAULT_EPS_BEARER, Purpose::Data, Service::BestEffort);
+            self.insert_drb(DEFAULT_DRB, Drb { eps_bearer, lcid, purpose, service, confirmed: false })?;
+        }
         let changes = Changes { added: self.connection.drbs.keys().copied().collect(), released };
         let mut message = self.reconfiguration(&changes, Default::default());
         message.radio_resource_config_dedicated.get_or_insert_default().srb_to_add_mod_list =

@@ -431,3 +431,27 @@ fn a_wrong_call_is_refused_with_its_key_and_changes_nothing() {
     assert_eq!(air.network().start_call(Call::new(group(0))), Err(Error::CallExists(group(0))));
     assert_eq!(air.network().send_sdu(group(0), 1, b"x"), Err(Error::NoBearer(1)));
 }
+
+#[test]
+fn neighbours_that_carry_little_keep_to_different_blocks() {
+    let mut air = Air::new([3, 4, 5].map(|pci| {
+        let mut cell = cell(Bandwidth::Mhz10, Some(2));
+        cell.pci = Pci::new(pci).unwrap();
+        Config::new(cell)
+    }));
+    for site in &mut air.sites {
+        for (number, mut call) in styles().into_iter().take(2).enumerate() {
+            call.tgid = group(number);
+            site.network.start_call(call).unwrap();
+        }
+    }
+    air.speak(&[group(0), group(1)], 400);
+    for (site, third) in air.sites.iter().zip([0..16, 16..33, 33..50]) {
+        let blocks =
+            site.blocks.iter().flat_map(|block| block.grant.allocation.blocks(Bandwidth::Mhz10)[0].iter());
+        assert!(
+            site.blocks.len() > 70 && blocks.into_iter().all(|block| third.contains(&block)),
+            "{third:?}"
+        );
+    }
+}

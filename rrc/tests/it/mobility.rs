@@ -213,3 +213,18 @@ fn a_handover_survives_the_loss_of_msg3() {
     let counters = air.sites[1].network.counters().air;
     assert!(counters.harq_failures > 0 && counters.preambles == 1, "{counters:?}");
 }
+
+#[test]
+fn a_terminal_that_cannot_reach_the_target_comes_back_and_gets_a_new_default_bearer() {
+    let (mut air, c_rnti) = two_cells(Some(2), subscriber(1, |_| {}), |_| {});
+    let mut sent = exchange(&mut air, 0, c_rnti, 3, 50, 30);
+    hand_over(&mut air, c_rnti).unwrap();
+    air.handsets[0].losses.burst = 1.0;
+    air.run(510);
+    air.handsets[0].losses.burst = 0.0;
+    let (new_rnti, previous) = reestablished(&mut air, 0);
+    air.run(30);
+    sent.extend(exchange(&mut air, 0, new_rnti, 3, 50, 30));
+    assert_eq!((previous, sent_times(&air.handsets[0].dedicated_sdus())), (c_rnti, sent.clone()));
+    assert_eq!(uplink_times(&air), sent);
+}
