@@ -98,9 +98,8 @@ impl History {
         let text = describe(&event.kind, self.detail).map(|text| text.replace('\n', "; "));
         match &event.kind {
             EventKind::Cell(found) => {
-                if self.cell.replace(*found).is_some_and(|old| old.cell.pci != found.cell.pci) {
-                    self.access = None;
-                }
+                let is_same = self.cell.replace(*found).is_some_and(|old| old.cell.pci == found.cell.pci);
+                self.access.take_if(|_| !is_same);
             }
             EventKind::Status(status) => self.handle_status(status),
             EventKind::Snapshot(snapshot) => self.handle_snapshot(snapshot),

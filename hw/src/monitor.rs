@@ -43,7 +43,7 @@ const FAULTS: [(Fault, &str, &str); 12] = [
     (Fault::InvalidSamples, "invalid_samples", "NaN, infinite or absurd samples read as zero"),
     (Fault::ClippedSamples, "clipped_samples", "values clipped at full scale"),
     (Fault::UnrecordedSamples, "unrecorded_samples", "samples not recorded: the disk was slow or full"),
-    (Fault::DiskFull, "disk_full", "recording stopped: the disk is full or failed"),
+    (Fault::DiskFull, "disk_full", "failed write, which ended the recording: the disk is full"),
     (Fault::Unplugged, "unplugged", "device unplugged or no longer answering"),
 ];
 

@@ -5,6 +5,8 @@
 //
 //   air=FILE      share the air, and its clock, with other processes through this file
 //   patient=1     stop the clock rather than let this transmitter be late, for loaded machines
+//   lenient=1     send a burst even if it is late, for a reader that may lag
+//   rewind=1      hear that air from its first burst on, however long ago that was
 //   play=FILE     hear this cf32 recording, round and round; play_freq=HZ is its centre
 //   delay=N       samples from transmitter to receiver
 //   level=DB      gain of the path, on top of the receive gain above 30 dB
@@ -39,13 +41,14 @@ using Sample = std::complex<float>;
 using Ticks = long long;
 using SoapySDR::Kwargs;
 
-constexpr Ticks RING = 1 << 22;
+constexpr Ticks RING = 1 << 23;
 constexpr size_t PACKET = 1020;
 
 // Each slot knows the tick that it was written for, so that an old lap reads as silence.
 struct Air {
     std::atomic<Ticks> paused;    // how long the clock has been held
     std::atomic<Ticks> frontier;  // the end of what a patient transmitter has written; 0 without one
+    std::atomic<Ticks> opening;   // when the first burst began
     struct { Sample value; Ticks tick; } slots[RING];
 };
 
@@ -161,7 +164,8 @@ public:
         if (due("unplug_at")) unplugged = true;
         if (due("hang_at")) hung = true;
         if (due("reset_at")) epoch = cursor - 1;
-        if (due("pause_at")) pausedUntil = now() + ticks(number("pause", 200));
+        if (due("pause_at")) pause = number("pause", 200);
+        if (pause > 0 && pause >= timeout) return pause -= timeout, sleepFor(timeout), SOAPY_SDR_TIMEOUT;
         if (unplugged && !lime) throw std::runtime_error("usb rx transfer status: LIBUSB_TRANSFER_NO_DEVICE");
         if (lateStart) {
             lateStart = false, hung = true;
@@ -176,7 +180,7 @@ public:
         }
         // Now and then a read is partial.
         const size_t count = ++reads % 5 == 0 ? (wanted + 2) / 3 : wanted;
-        const Ticks ready = std::max<Ticks>(cursor + count, pausedUntil);
+        const Ticks ready = cursor + count;
         for (double waited = 0; now() < ready;) {
             if (waited >= timeout) return SOAPY_SDR_TIMEOUT;
             const double wait = std::min(timeout - waited, std::max(0.05, (ready - now()) * 1e3 / rate));
@@ -229,7 +233,8 @@ private:
         const double offset = number("play_freq") ? number("play_freq") - rx.frequency : 0;
         const bool audible = recording && std::abs(offset) < rate / 2;
         const float gain = std::pow(10.0, (number("level") + rx.gain - 30) / 20);
-        const Ticks first = cursor - Ticks(number("delay")), length = recordingBytes / sizeof(Sample);
+        const Ticks first = cursor - (number("rewind") ? started - air->opening : Ticks(number("delay")));
+        const Ticks length = recordingBytes / sizeof(Sample);
         Ticks played = audible ? (cursor - started) % length : 0;
         std::complex<double> turn = std::polar(1.0, 2 * M_PI * std::fmod(offset * (cursor - started) / rate, 1));
         const std::complex<double> step = std::polar(1.0, 2 * M_PI * offset / rate);
@@ -263,11 +268,12 @@ private:
         if (count == 0) return;
         const Ticks first = written - held.size();
         const bool patient = number("patient");
-        if (due("late_at") || (first < now() && !patient)) {
+        if (due("late_at") || (first < now() && !patient && !number("lenient"))) {
             report(SOAPY_SDR_TIME_ERROR);
         } else {
             for (size_t n = 0; n < count; n++) air->slots[(first + n) % RING] = {held[n], first + Ticks(n)};
         }
+        if (air->opening == 0) air->opening = first;
         held.erase(held.begin(), held.begin() + count);
         if (patient) air->frontier = first + count;
     }
@@ -317,9 +323,9 @@ private:
     Sample *recording = nullptr;
     size_t recordingBytes = 0, reads = 0;
     Direction sides[2], &rx = sides[SOAPY_SDR_RX], &tx = sides[SOAPY_SDR_TX];
-    double rate = 1e6;
+    double rate = 1e6, pause = 0;
     std::atomic<Ticks> epoch{0}, started{0}, cursor{0};
-    Ticks pausedUntil = 0, burstStart = 0, written = 0;
+    Ticks burstStart = 0, written = 0;
     std::atomic<bool> unplugged{false};
     bool hung = false, lateStart = false, inBurst = false;
     uint32_t noise = 1;

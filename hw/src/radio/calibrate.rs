@@ -12,9 +12,9 @@ use crate::{Complex32, Error, Read, Result, Sink, Source};
 const PROBE: usize = 1024;
 /// Delays of up to this many samples either way are found.
 const REACH: usize = 1024;
-/// How far ahead each probe is sent, in seconds.
-const LEAD: f64 = 0.03;
-const ATTEMPTS: usize = 20;
+/// How far ahead the first probe is sent, in seconds. Each miss adds as much again, in case it was late.
+const LEAD: f64 = 0.02;
+const ATTEMPTS: usize = 10;
 /// This many probes must agree to within a sample.
 const AGREEING: usize = 3;
 /// The least share of the received energy that the probe must explain.
@@ -44,8 +44,9 @@ pub fn calibrate(config: &RadioConfig) -> Result<Calibration> {
         |n: usize| Complex32::from_polar(0.5, (PI * (n as f64 - 512.0).powi(2) / 2048.0 % (2.0 * PI)) as f32);
     let probe: Vec<_> = (0..PROBE).map(chirp).collect();
     let mut delays: Vec<i64> = Vec::new();
-    for _ in 0..ATTEMPTS {
-        let Some(delay) = find(&probe, &echo(radio.source.as_mut(), sink.as_mut(), &probe)?) else {
+    for attempt in 0..ATTEMPTS {
+        let lead = (radio.source.info().rate * LEAD) as u64 * (1 + attempt - delays.len()) as u64;
+        let Some(delay) = find(&probe, &echo(radio.source.as_mut(), sink.as_mut(), &probe, lead)?) else {
             continue;
         };
         delays.push(delay);
@@ -62,8 +63,12 @@ pub fn calibrate(config: &RadioConfig) -> Result<Calibration> {
 }
 
 /// Sends `probe`, and gives what was received from [`REACH`] before its time to as long after its end.
-fn echo(source: &mut dyn Source, sink: &mut dyn Sink, probe: &[Complex32]) -> Result<Vec<Complex32>> {
-    let lead = (source.info().rate * LEAD) as u64;
+fn echo(
+    source: &mut dyn Source,
+    sink: &mut dyn Sink,
+    probe: &[Complex32],
+    lead: u64,
+) -> Result<Vec<Complex32>> {
     let mut heard = vec![Complex32::ZERO; PROBE + 2 * REACH];
     let (mut buffer, mut window) = (vec![Complex32::ZERO; 4096], None);
     loop {

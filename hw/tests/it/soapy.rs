@@ -151,7 +151,7 @@ fn a_reader_that_stalls_for_200_ms_keeps_its_place() {
 fn time_outs_are_counted_and_lose_nothing() {
     on_both("PLAY,pause_at=30,pause=250", |bench| {
         let (heard, faults) = bench.listen();
-        assert!(matches!(faults[..], [(Fault::Timeout, 1..=2)]), "{faults:?}");
+        assert_eq!(faults, [(Fault::Timeout, 2)]);
         assert_in_place(&heard);
     });
 }
@@ -267,7 +267,7 @@ fn a_signal_or_a_panic_silences_the_transmitter() {
 
 #[test]
 fn calibration_finds_the_delay_and_is_then_applied() {
-    on_both("delay=83", |bench| {
+    on_both("delay=83,lenient=1", |bench| {
         bench.transmitter(1);
         assert!(open_radio(&bench.config).unwrap().source.info().warnings.concat().contains("--calibrate"));
         let calibration = calibrate(&bench.config).unwrap();
