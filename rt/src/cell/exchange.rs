@@ -44,6 +44,12 @@ struct Party {
     confirmed: bool,
 }
 
+impl Party {
+    fn is_on(&self, terminal: usize, drb: u8) -> bool {
+        (self.terminal, self.drb) == (terminal, Some(drb))
+    }
+}
+
 /// A turn at the floor, or an individual call.
 #[derive(Clone, Debug)]
 pub(super) struct Session {
@@ -65,6 +71,10 @@ impl Session {
 
     fn has(&self, terminal: usize) -> bool {
         self.parties.iter().any(|party| party.terminal == terminal)
+    }
+
+    fn uses(&self, terminal: usize, drb: u8) -> bool {
+        self.parties.iter().any(|party| party.is_on(terminal, drb))
     }
 
     fn is_set_up(&self) -> bool {
@@ -190,10 +200,7 @@ impl Site {
 
     fn confirm(&mut self, terminal: usize, drb: u8) {
         for session in self.sessions.iter_mut().filter(|session| session.ends_ms.is_none()) {
-            session
-                .parties
-                .iter_mut()
-                .for_each(|party| party.confirmed |= (party.terminal, party.drb) == (terminal, Some(drb)));
+            session.parties.iter_mut().for_each(|party| party.confirmed |= party.is_on(terminal, drb));
             if session.parties.iter().all(|party| party.confirmed) {
                 session.ends_ms = session.for_ms.map(|for_ms| self.now_ms + for_ms + HANG_MS);
             }
@@ -202,8 +209,7 @@ impl Site {
 
     /// Passes a packet from `terminal` in `cell` to the other cells, or to the other party.
     fn relay(&mut self, cell: usize, terminal: usize, drb: u8, sdu: &[u8]) {
-        let is_sender = |party: &Party| (party.terminal, party.drb) == (terminal, Some(drb));
-        let Some(session) = self.sessions.iter().find(|session| session.parties.iter().any(is_sender)) else {
+        let Some(session) = self.sessions.iter().find(|session| session.uses(terminal, drb)) else {
             return;
         };
         // What finds a queue full, or a terminal on its way out, is lost as it would be in a network.
@@ -213,7 +219,7 @@ impl Site {
                 _ = station.network.send_sdu(self.scenario.groups()[group].tgid(), 0, sdu)
             });
         }
-        for party in session.parties.iter().filter(|party| !is_sender(party)) {
+        for party in session.parties.iter().filter(|party| party.terminal != terminal) {
             if let (Some((cell, c_rnti)), Some(drb)) = (self.members[party.terminal].place, party.drb) {
                 let _ = self.stations[cell].network.send_dedicated_sdu(c_rnti, drb, sdu);
             }
@@ -250,7 +256,9 @@ impl Site {
                 };
                 if !stays && !self.sessions.iter().any(|other| other.has(terminal)) {
                     self.disconnect(terminal);
-                } else if let Some(drb) = drb {
+                } else if let Some(drb) =
+                    drb.filter(|&drb| !self.sessions.iter().any(|other| other.uses(terminal, drb)))
+                {
                     // The floor may have been taken from it already.
                     let _ = self.stations[cell].network.release_bearer(c_rnti, drb);
                 }

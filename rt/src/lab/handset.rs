@@ -7,7 +7,7 @@ use btrunc_hw::{Error, Result};
 use btrunc_phy::C32;
 use btrunc_rrc::Tgid;
 use btrunc_rrc::messages::EstablishmentCause;
-use btrunc_rrc::terminal::{Event as News, Groups};
+use btrunc_rrc::terminal::{DisconnectCause, Event as News, Groups};
 
 use super::{Air, Origin};
 use crate::cell::{Feed, Site, lab_keys};
@@ -137,10 +137,13 @@ impl Handset {
                 self.speaking.extend(self.waiting.pop_front().map(started));
             }
             News::DrbRelease { drb, .. } => self.speaking.retain(|&(own, _)| own != drb),
-            News::Disconnected(_) => {
+            News::Disconnected(cause) => {
                 self.speaking.clear();
-                if !self.waiting.is_empty() {
+                // A release may cross the next push of the button. After a refusal, the user gives up.
+                if cause == DisconnectCause::Released && !self.waiting.is_empty() {
                     self.connect();
+                } else {
+                    self.waiting.clear();
                 }
             }
             _ => {}

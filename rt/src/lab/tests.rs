@@ -373,3 +373,17 @@ fn the_floor_passes_from_one_talker_to_the_next_and_reaches_every_cell() {
     );
     assert_eq!(played.count(|news| matches!(news, News::Disconnected(_))), 2);
 }
+
+#[test]
+fn a_talker_that_is_rejected_gives_up() {
+    let played = play(&format!(
+        "{QUICK_START}cell.bandwidth_mhz = 1.4
+         cell.connections.max_terminals = 0
+         duration_ms = 300
+         group = {{ id = 46001234567 }}
+         terminal = {{ name = 'a' }}
+         step = {{ at_ms = 60, talk = 'a', group = 46001234567 }}"
+    ));
+    assert_eq!(played.count(|news| matches!(news, News::Disconnected(_))), 1);
+    assert_eq!(played.tally(), []);
+}
