@@ -5,6 +5,7 @@ mod decode;
 mod inputs;
 mod installation;
 mod lab;
+mod manual;
 mod process;
 mod rx;
 #[cfg(feature = "soapy")]
