@@ -22,6 +22,8 @@ const MARGIN_TO_TRY: f32 = 5.0;
 const MARGIN_TO_TRUST: f32 = 12.0;
 /// An hour has about exp(18) candidates of a group, and SPS validation fixes 8 more bits.
 const MARGIN_TO_TRUST_SPS: f32 = 20.0;
+/// The [`SoftCces::lead`] that an SPS DCI needs too, since other groups' are only a few bits away.
+const LEAD_TO_TRUST_SPS: f32 = 10.0;
 /// The bits that an SPS release leaves open: the allocation type, the power command and the DAI.
 const RELEASE_FREE_BITS: usize = 5;
 
@@ -31,14 +33,8 @@ pub(super) struct Found {
     pub(super) pdcch: Pdcch,
     pub(super) target: Target,
     margin: f32,
-}
-
-impl Found {
     /// Whether it can be believed without a transport block that passes its own CRC.
-    pub(super) fn is_trusted(&self) -> bool {
-        let sps = matches!(self.target.role, Role::GroupSps { .. });
-        self.margin >= if sps { MARGIN_TO_TRUST_SPS } else { MARGIN_TO_TRUST }
-    }
+    pub(super) trusted: bool,
 }
 
 /// A set of candidates: for each level, bit n stands for the one that starts at element n.
@@ -137,10 +133,15 @@ impl BlindSearch {
                     let margin = cces.evidence(decoded.bits, size, candidate, equalizer)
                         - free_bits as f32 * LN_2
                         - choice_of_rnti;
-                    keep(
-                        &mut self.found,
-                        Found { pdcch: Pdcch { rnti: target.rnti, dci, candidate }, target, margin },
-                    );
+                    let trusted = match target.role {
+                        Role::GroupSps { .. } => {
+                            margin >= MARGIN_TO_TRUST_SPS
+                                && self.soft.lead(decoded.bits, size, candidate) >= LEAD_TO_TRUST_SPS
+                        }
+                        _ => margin >= MARGIN_TO_TRUST,
+                    };
+                    let pdcch = Pdcch { rnti: target.rnti, dci, candidate };
+                    keep(&mut self.found, Found { pdcch, target, margin, trusted });
                 }
             }
         }

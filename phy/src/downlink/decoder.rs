@@ -149,7 +149,7 @@ impl Decoder {
         for index in 0..self.search.found.len() {
             let found = self.search.found[index];
             let Some(allocation) = found.pdcch.dci.allocation() else {
-                received.pdcch.extend(found.is_trusted().then_some(found.pdcch));
+                received.pdcch.extend(found.trusted.then_some(found.pdcch));
                 continue;
             };
             // Of two DCIs for the same blocks, the less certain one is false.
@@ -158,7 +158,7 @@ impl Decoder {
                 continue;
             }
             let read = self.read_assigned(subframe, found, &mut received.constellation);
-            if found.is_trusted() || matches!(read, Some((_, Outcome::Decoded(_)))) {
+            if found.trusted || matches!(read, Some((_, Outcome::Decoded(_)))) {
                 taken |= blocks;
                 received.pdcch.push(found.pdcch);
                 if let Some((grant, outcome)) = read {
@@ -205,9 +205,7 @@ impl Decoder {
             }
             (Role::Unicast { single_port }, Dci::Downlink(assignment)) => {
                 // A doubtful DCI must prove itself before it may disturb a HARQ process.
-                if !found.is_trusted()
-                    && !read(&Grant { single_port, ..pdcch.dci.grant(cell, number)? }, None)
-                {
+                if !found.trusted && !read(&Grant { single_port, ..pdcch.dci.grant(cell, number)? }, None) {
                     return None;
                 }
                 let (grant, process) = self.combining.harq(

@@ -139,6 +139,8 @@ pub(super) struct SoftCces {
     by_reg: Vec<[Llr; REG_BITS]>,
     energy: Vec<Energy>,
     by_cce: Vec<Llr>,
+    /// The soft bits' units in one natural unit.
+    scale: f32,
 }
 
 impl SoftCces {
@@ -147,6 +149,7 @@ impl SoftCces {
             by_reg: vec![[0; REG_BITS]; MAX_REGS],
             energy: vec![Energy::default(); MAX_REGS],
             by_cce: vec![0; MAX_CCES * CCE_BITS],
+            scale: LLR_SCALE,
         }
     }
 
@@ -157,6 +160,7 @@ impl SoftCces {
         let symbols = equalizer.symbols(0..equalizer.len());
         let mean_llr = 2.0 * amplitude * amplitude * equalizer.moments(0..equalizer.len()).mean_gain();
         let scale = (LLR_SCALE * mean_llr).clamp(MEAN_MAGNITUDE[0], MEAN_MAGNITUDE[1]) / mean_llr;
+        self.scale = scale;
         Modulation::Qpsk.demap(symbols, amplitude, scale, self.by_reg.as_flattened_mut());
         let [re, im, gain] = [symbols.re, symbols.im, symbols.gain].map(|values| values.as_chunks::<4>().0);
         vectorised(
@@ -195,6 +199,50 @@ impl SoftCces {
         let count = (u128::BITS - occupied.leading_zeros()) as usize;
         scrambling(cces.cell, cces.subframe, 0).descramble(&mut self.by_cce[..count * CCE_BITS]);
         occupied
+    }
+
+    /// The log of the odds of `block`, of format 1A, against the likeliest block that differs from it
+    /// in a short burst. Those are the errors that the code lets through, and one in the CRC turns a DCI
+    /// for another RNTI into a perfectly valid one for ours.
+    pub(super) fn lead(&self, block: u128, size: usize, candidate: Candidate) -> f32 {
+        const BURST: usize = 6;
+        const MAX_LEN: usize = 48;
+        type Word = [u8; 3 * MAX_LEN];
+        let len = size + CRC_BITS;
+        let encode = |block| {
+            let mut word: Word = [0; _];
+            convolutional_encode(block, len, &mut word[..3 * len]);
+            word
+        };
+        let (sent, mut agreeing) = (encode(block), [0i16; 3 * MAX_LEN]);
+        for lap in self.candidate(candidate).chunks(3 * len) {
+            for ((sum, &soft), &bit) in agreeing.iter_mut().zip(lap).zip(&sent) {
+                *sum += i16::from(soft) * (1 - 2 * i16::from(bit));
+            }
+        }
+        // The code is linear: a burst flips the sum of the code bits that each of its bits flips.
+        let singles: [Word; MAX_LEN] = std::array::from_fn(|bit| encode(1 << (bit % len)));
+        let least = vectorised(
+            #[inline(always)]
+            || {
+                let mut least = i32::MAX;
+                for first in 0..len {
+                    let mut flipped: Word = [0; _];
+                    // In the order of a Gray code, each burst differs from the last in one bit.
+                    for step in 0..1usize << (BURST - 1) {
+                        let offset = if step == 0 { 0 } else { 1 + step.trailing_zeros() as usize };
+                        let (single, mut cost) = (&singles[(first + offset) % len], 0);
+                        for i in 0..flipped.len() {
+                            flipped[i] ^= single[i];
+                            cost += i32::from(flipped[i]) * i32::from(agreeing[i]);
+                        }
+                        least = least.min(cost);
+                    }
+                }
+                least
+            },
+        );
+        least as f32 / self.scale
     }
 
     pub(super) fn candidate(&self, candidate: Candidate) -> &[Llr] {

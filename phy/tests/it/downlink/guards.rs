@@ -63,6 +63,24 @@ fn sps_is_activated_recurs_and_is_released_in_the_groups_space() {
     }
 }
 
+/// The subframes in which the group hears a release, when its space is full of releases for `rnti`.
+fn releases_heard(rnti: impl Fn(u64) -> Rnti, snr_db: f64, subframes: u64) -> usize {
+    let mut air = Air::new(cell(Bandwidth::Mhz1_4, Ports::One, None), 1, "AWGN", snr_db);
+    let heard = |count| {
+        air.begin(Tti::from_count(count), 3);
+        air.watch.add(SPS_RNTI, SPS, 0.0);
+        while air.announce(rnti(count), Dci::SpsRelease, SearchSpace::Specific(G_RNTI), Aggregation::Two) {}
+        air.run().pdcch.len()
+    };
+    (0..subframes).map(heard).sum()
+}
+
+#[test]
+fn a_release_for_an_rnti_one_bit_away_is_not_taken_for_ours() {
+    assert_eq!(releases_heard(|count| Rnti(SPS_RNTI.0 ^ 1 << (count % 16)), -1.0, 6000), 0);
+    assert!(releases_heard(|_| SPS_RNTI, 3.0, 100) >= 98);
+}
+
 #[test]
 fn a_terminal_of_type_2_hears_nothing_outside_the_common_space() {
     let mut air = Air::new(cell(Bandwidth::Mhz5, Ports::One, None), 1, "AWGN", 20.0);
