@@ -43,7 +43,7 @@ impl Placement {
         name: &str,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> std::io::Result<(JoinHandle<T>, Vec<String>)> {
-        let (placed, warnings) = crossbeam_channel::bounded(1);
+        let (placed, warnings) = std::sync::mpsc::sync_channel(1);
         let handle = thread::Builder::new().name(name.to_owned()).spawn(move || {
             let _ = placed.send(self.apply());
             work()

@@ -182,7 +182,7 @@ impl<C: Control> Multiplexer<C> {
     }
 
     /// Replaces the contents of `block` with the PDU, padded to its capacity.
-    pub fn finish_into(self, block: &mut Vec<u8>) {
+    pub(crate) fn finish_into(self, block: &mut Vec<u8>) {
         // One or two bytes of padding are subheaders at the front; more follow the last SDU.
         let (leading, trailing) = match self.padding() {
             bytes @ 0..=2 if !self.is_empty() => (bytes, 0),

@@ -137,7 +137,7 @@ impl UmReceiver {
 
     /// An entity for a group bearer, whose state is set by the first PDU that it hears (reading 8),
     /// and again after an outage.
-    pub fn joining(sn_length: SnLength, t_reordering_ms: u32) -> Self {
+    pub(crate) fn joining(sn_length: SnLength, t_reordering_ms: u32) -> Self {
         Self { rejoin_at: Some(0), ..Self::new(sn_length, t_reordering_ms) }
     }
 

@@ -106,7 +106,7 @@ impl Crc {
     }
 
     /// The parity bits of the lowest `len` bits of `word`, of which the highest is sent first.
-    pub fn of_word(self, word: u128, len: usize) -> u32 {
+    pub(crate) fn of_word(self, word: u128, len: usize) -> u32 {
         let word = word & !u128::MAX.unbounded_shl(len as u32);
         self.by_table(&[], &word.to_be_bytes()[SLICES.saturating_sub(len.div_ceil(8))..])
     }

@@ -46,7 +46,7 @@ impl Segmentation {
     }
 
     /// The sum of the code blocks' sizes K_r.
-    pub fn total_bits(&self) -> usize {
+    pub(crate) fn total_bits(&self) -> usize {
         self.iter().map(|block| block.size.bits()).sum()
     }
 

@@ -52,7 +52,7 @@ impl Grid {
     }
 
     /// Becomes a copy of the central `bandwidth` of `other`, or of all of it if that is narrower.
-    pub fn copy_centre(&mut self, other: &Self, bandwidth: Bandwidth) {
+    pub(crate) fn copy_centre(&mut self, other: &Self, bandwidth: Bandwidth) {
         self.rows.resize(other.rows.len(), Row::ZERO);
         (self.bandwidth, self.cp, self.symbols) = (bandwidth.min(other.bandwidth), other.cp, other.symbols);
         let width = self.bandwidth.subcarriers();

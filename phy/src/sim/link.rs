@@ -101,7 +101,7 @@ impl LinkState {
         self.amplitude = from_db(gain_db).sqrt() as f32;
     }
 
-    pub(super) fn set_carrier_error(&mut self, cycles_per_sample: f64) {
+    fn set_carrier_error(&mut self, cycles_per_sample: f64) {
         self.carrier.tune(cycles_per_sample);
     }
 

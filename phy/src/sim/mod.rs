@@ -51,7 +51,6 @@ pub struct Channel {
     links: Vec<LinkState>,
     noise: Noise,
     snr_db: Option<f64>,
-    reference_power: f64,
     output: Vec<Vec<C32>>,
 }
 
@@ -66,19 +65,13 @@ impl Channel {
         let mut seeds = ChaCha8Rng::seed_from_u64(seed);
         let noise = Noise::new(seeds.next_u64());
         let output = vec![Vec::new(); antennas];
-        Self { sample_rate, seeds, links: Vec::new(), noise, snr_db: None, reference_power: 1.0, output }
+        Self { sample_rate, seeds, links: Vec::new(), noise, snr_db: None, output }
     }
 
     /// Sets the noise at each antenna, as the SNR of a resource element of unit energy that arrives
-    /// over a link of 0 dB. `None` is no noise.
+    /// over a link of 0 dB, under a unitary FFT. `None` is no noise.
     pub fn set_snr_db(&mut self, snr_db: Option<f64>) {
         self.snr_db = snr_db;
-    }
-
-    /// States the transmitters' scale: the mean power of their samples if every bin of their FFT held
-    /// a resource element of unit energy. The default, 1, suits a unitary transform.
-    pub fn set_reference_power(&mut self, power: f64) {
-        self.reference_power = power;
     }
 
     /// Adds a transmitter. Its first sample is sent at the time of the next one to be received.
@@ -93,11 +86,6 @@ impl Channel {
     /// Changes a link's gain for the samples sent from now on. An outage is `f64::NEG_INFINITY`.
     pub fn set_gain_db(&mut self, link: LinkId, gain_db: f64) {
         self.links[link.0].set_gain_db(gain_db);
-    }
-
-    /// Changes a link's carrier error for the samples sent from now on, with no step in phase.
-    pub fn set_carrier_error_hz(&mut self, link: LinkId, carrier_error_hz: f64) {
-        self.links[link.0].set_carrier_error(carrier_error_hz / self.sample_rate);
     }
 
     /// The delay of a link's first path in samples: [`Link::delay_s`], or the latency of the link's
@@ -127,7 +115,7 @@ impl Channel {
             antenna.clear();
             antenna.resize(samples, C32::ZERO);
             if let Some(snr_db) = self.snr_db {
-                self.noise.add(antenna, (self.reference_power * from_db(-snr_db)) as f32);
+                self.noise.add(antenna, from_db(-snr_db) as f32);
             }
         }
         for link in &mut self.links {

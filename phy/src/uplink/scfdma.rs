@@ -7,6 +7,7 @@ use rustfft::{Fft, FftDirection, FftPlanner};
 use super::Config;
 use super::pusch::is_valid_width;
 use super::sequence::turn;
+use crate::isa::vectorised;
 use crate::{C32, CyclicPrefix};
 
 /// The resource elements of one subframe at one antenna.
@@ -108,7 +109,10 @@ impl Modulator {
             body[half..size - half].fill(C32::ZERO);
             body[size - half..].copy_from_slice(&elements[..half]);
             self.transform.run(body);
-            body.iter_mut().zip(&self.shift).for_each(|(sample, shift)| *sample *= shift * gain);
+            vectorised(
+                #[inline(always)]
+                || body.iter_mut().zip(&self.shift).for_each(|(sample, shift)| *sample *= shift * gain),
+            );
             // Half a subcarrier is half a turn over the symbol, so the prefix is the tail negated.
             let tail = &body[size - prefix.len()..];
             prefix.iter_mut().zip(tail).for_each(|(sample, tail)| *sample = -tail);

@@ -141,7 +141,7 @@ pub struct Broadcaster {
 
 impl Broadcaster {
     /// The blocks that carry warnings.
-    pub const SIB_TYPES: [SibType; 3] = [SibType::SibType10, SibType::SibType11, SibType::SibType12];
+    pub(crate) const SIB_TYPES: [SibType; 3] = [SibType::SibType10, SibType::SibType11, SibType::SibType12];
 
     /// A broadcaster whose blocks, each alone in an SI message, take at most `max_si_bytes`.
     pub fn new(max_si_bytes: usize) -> Self {

@@ -56,9 +56,9 @@ pub struct Flow {
 
 impl Flow {
     /// The bytes that IP and UDP add.
-    pub const OVERHEAD: usize = IPV4_HEADER_BYTES + UDP_HEADER_BYTES;
+    pub(crate) const OVERHEAD: usize = IPV4_HEADER_BYTES + UDP_HEADER_BYTES;
     /// The bytes that IP, UDP and RTP add.
-    pub const RTP_OVERHEAD: usize = Self::OVERHEAD + RTP_HEADER_BYTES;
+    pub(crate) const RTP_OVERHEAD: usize = Self::OVERHEAD + RTP_HEADER_BYTES;
     /// RTP's registered port.
     const PORT: u16 = 5004;
 

@@ -70,7 +70,7 @@ impl Am {
     }
 
     /// Drops the SDU that was pushed `index`th, counting from 0, if no part of it has gone.
-    pub fn withdraw(&mut self, index: u64) {
+    pub(crate) fn withdraw(&mut self, index: u64) {
         self.sender.queue.withdraw(index);
     }
 
