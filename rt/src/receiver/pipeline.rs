@@ -15,14 +15,12 @@ use super::protocol::Protocol;
 use super::queue::{Accept, Queue};
 use super::ring::{self, ring};
 use super::stages::{
-    Chunk, DecoderStage, Frame, FrontEndStage, GUIDANCE_LAG, ProtocolStage, RadioStage, Shared,
+    Chunk, DecoderStage, Frame, FrontEndStage, GUIDANCE_LAG, ProtocolStage, RADIO_READ_S, RadioStage, Shared,
 };
 use super::{Config, Event, EventKind, Summary};
 use crate::latency::Stage;
 use crate::threads::{self, Placement};
 
-/// A radio is read in pieces of under two symbols, so that little is left when a subframe ends.
-const RADIO_READ_S: f64 = 125e-6;
 /// What may wait between a radio and the front end: more than a cell search takes.
 const RADIO_QUEUE_S: f64 = 0.12;
 /// A file's pieces fit the cache.
@@ -91,6 +89,8 @@ impl Receiver {
             antennas,
             expected: 0,
             tracking: false,
+            subframe_samples: rate * 1e-3,
+            subframe_end: 0.0,
             diagnosis: Some(Diagnosis::new(search)),
             guidance,
             unanswered: 0,

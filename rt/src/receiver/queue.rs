@@ -1,5 +1,7 @@
 //! Joins two stages, directly or across threads, without either knowing which.
 
+use std::time::{Duration, Instant};
+
 use super::ring::{Closed, Receiver, Sender, ring};
 
 /// A stage that takes buffers of type `T`.
@@ -10,6 +12,11 @@ pub(super) trait Accept<T>: Send {
     /// Whether [`Self::accept`] would not have to wait for a buffer.
     fn has_room(&self) -> bool {
         true
+    }
+
+    /// How long to wait awake for the next buffer, because waking up would add to a latency.
+    fn vigil(&self) -> Option<Duration> {
+        None
     }
 }
 
@@ -41,6 +48,11 @@ impl<T: Send + 'static> Queue<T> {
                 }
                 // The sender may be gone while its last buffers are still to be served.
                 let _ = outbox.send(item);
+                if let Some(end) = stage.vigil().map(|vigil| Instant::now() + vigil) {
+                    while !inbox.is_ready() && Instant::now() < end {
+                        std::hint::spin_loop();
+                    }
+                }
             }
         };
         (Self { filled, emptied, spare, round_trip }, serve)

@@ -22,10 +22,15 @@ use super::ring::{Closed, Receiver, Sender};
 use super::{Event, EventKind, Summary};
 use crate::latency::{LATE, SampleClock, Stage, Stamps};
 
+/// A radio is read in pieces of under two symbols, so that little is left when a subframe ends.
+pub(super) const RADIO_READ_S: f64 = 125e-6;
 /// A stage that stands still for longer has stalled.
 const STALL: Duration = Duration::from_millis(50);
 /// A radio's subframe that is older is not decoded.
 const TOO_OLD: Duration = Duration::from_millis(80);
+/// The longest that the front end spins for a subframe's last samples. Real-time threads that spin
+/// all the time are throttled by the kernel.
+const VIGIL: Duration = Duration::from_micros(200);
 /// The subframes after a search within which the pipeline must have caught up.
 const CATCH_UP: u32 = 300;
 /// The outputs that the front end may give before it must heed the protocol's answer to the first.
@@ -167,6 +172,9 @@ pub(super) struct FrontEndStage {
     /// The index of the sample that should come next.
     pub expected: u64,
     pub tracking: bool,
+    pub subframe_samples: f64,
+    /// The index at which the subframe under way ends.
+    pub subframe_end: f64,
     /// Kept until a cell is found.
     pub diagnosis: Option<Diagnosis>,
     pub guidance: Receiver<Guidance>,
@@ -206,6 +214,12 @@ impl Accept<Chunk> for FrontEndStage {
         }
         Ok(())
     }
+
+    /// Stays awake for the read that will complete a subframe.
+    fn vigil(&self) -> Option<Duration> {
+        let left_ms = (self.subframe_end - self.expected as f64) / self.subframe_samples;
+        (self.shared.live && (0.0..RADIO_READ_S * 1e3 + 0.005).contains(&left_ms)).then_some(VIGIL)
+    }
 }
 
 impl FrontEndStage {
@@ -238,8 +252,11 @@ impl FrontEndStage {
                 // A file is read to its end, but a radio has none.
                 self.shared.stop.fetch_or(self.shared.live && !found.readable, Relaxed);
             }
-            Output::Subframe(subframe) if subframe.tti.subframe() == 0 => {
-                self.shared.monitor.set_frame_start(Some(subframe.start as u64));
+            Output::Subframe(subframe) => {
+                self.subframe_end = subframe.start + 2.0 * self.subframe_samples;
+                if subframe.tti.subframe() == 0 {
+                    self.shared.monitor.set_frame_start(Some(subframe.start as u64));
+                }
             }
             Output::Lost(_) => self.shared.monitor.set_frame_start(None),
             _ => {}
