@@ -25,6 +25,9 @@ pub(crate) struct Args {
     /// Fold the pipeline onto N threads, 1 to 4 [default: by the number of cores]
     #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..=4))]
     threads: Option<usize>,
+    /// Let the pipeline's cores sleep between a radio's reads: less power, more latency
+    #[arg(long)]
+    let_cores_sleep: bool,
     #[command(flatten)]
     input: InputArgs,
     #[command(flatten)]
@@ -49,6 +52,7 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     args.groups.apply(&mut terminal);
     let mut config = args.search.config(terminal, is_radio);
     config.threads = args.threads;
+    config.keep_awake = is_radio && !args.let_cores_sleep;
     let mut sinks = args.output.open(&info, &outputs)?;
     sinks.configure(&mut config);
 

@@ -1,5 +1,6 @@
 //! Threads that are pinned to a core and scheduled in real time, where the system allows it.
 
+use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
 use core_affinity::CoreId;
@@ -60,13 +61,36 @@ pub fn check_real_time() -> std::io::Result<()> {
     tried.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
+/// Keeps cores from sleeping until it is dropped, by spinning on them at the lowest priority there is.
+/// A sleeping core can take milliseconds to wake, above all in a virtual machine.
+#[derive(Default)]
+pub(crate) struct Awake(Arc<()>);
+
+impl Awake {
+    /// Adds `core`, unless a processor quota would be spent on the spinning.
+    pub(crate) fn add(&self, core: CoreId) -> std::io::Result<()> {
+        if core_affinity::get_core_ids().is_some_and(|allowed| allowed.len() == cores().len()) {
+            let holder = Arc::downgrade(&self.0);
+            Placement { core: Some(core), priority: None }.spawn("awake", move || {
+                let is_idle = set_priority(0).is_ok();
+                while is_idle && holder.strong_count() > 0 {
+                    std::hint::spin_loop();
+                }
+            })?;
+        }
+        Ok(())
+    }
+}
+
+/// SCHED_FIFO at `priority`, or SCHED_IDLE for 0.
 #[cfg(target_os = "linux")]
 fn set_priority(priority: i32) -> std::io::Result<()> {
+    let policy = if priority == 0 { libc::SCHED_IDLE } else { libc::SCHED_FIFO };
     // SAFETY: `sched_param` is plain data for which zero is valid, and the call only reads it.
     let code = unsafe {
         let mut parameters: libc::sched_param = std::mem::zeroed();
         parameters.sched_priority = priority;
-        libc::pthread_setschedparam(libc::pthread_self(), libc::SCHED_FIFO, &parameters)
+        libc::pthread_setschedparam(libc::pthread_self(), policy, &parameters)
     };
     if code == 0 { Ok(()) } else { Err(std::io::Error::from_raw_os_error(code)) }
 }

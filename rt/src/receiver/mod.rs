@@ -47,6 +47,9 @@ pub struct Config {
     /// The threads, 1 to 4, onto which a [`Receiver`] folds its stages; by the cores if `None`.
     /// A radio always has one of its own.
     pub threads: Option<usize>,
+    /// Whether the cores of those threads are kept from sleeping while a radio runs, as by default.
+    /// That costs power, and spares the milliseconds that a core can take to wake.
+    pub keep_awake: bool,
 }
 
 impl Config {
@@ -61,6 +64,7 @@ impl Config {
             blocks: false,
             snapshots: false,
             threads: None,
+            keep_awake: true,
         }
     }
 

@@ -19,7 +19,7 @@ use super::stages::{
 };
 use super::{Config, Event, EventKind, Summary};
 use crate::latency::Stage;
-use crate::threads::{self, Placement};
+use crate::threads::{self, Awake, Placement};
 
 /// What may wait between a radio and the front end: more than a cell search takes.
 const RADIO_QUEUE_S: f64 = 0.12;
@@ -55,6 +55,7 @@ pub struct Receiver {
     radio: Option<JoinHandle<Box<dyn Source>>>,
     workers: Vec<JoinHandle<()>>,
     warnings: Vec<String>,
+    _awake: Option<Awake>,
     /// When the caller was last given an event.
     given: Option<Instant>,
 }
@@ -67,7 +68,7 @@ impl Receiver {
         let search = config.search(rate, antennas);
         let front_end = FrontEnd::new(search)?;
         let shared = Arc::new(Shared::new(&*source));
-        let mut folding = Folding::new(live, config.threads);
+        let mut folding = Folding::new(live, config);
 
         let (event_sender, events) = ring(if live { RADIO_EVENTS } else { FILE_EVENTS });
         let (guidance_sender, guidance) = ring(GUIDANCE_LAG);
@@ -111,7 +112,8 @@ impl Receiver {
             shared: shared.clone(),
         };
         let radio = Some(folding.spawn(Stage::Radio, || radio.run())?);
-        Ok(Self { events, shared, radio, workers: folding.workers, warnings: folding.warnings, given: None })
+        let Folding { workers, warnings, awake, .. } = folding;
+        Ok(Self { events, shared, radio, workers, warnings, _awake: awake, given: None })
     }
 
     /// What the system refused, such as real-time scheduling, each with its mend.
@@ -171,16 +173,17 @@ struct Folding {
     live: bool,
     cuts: &'static [Stage],
     cores: Vec<CoreId>,
+    awake: Option<Awake>,
     workers: Vec<JoinHandle<()>>,
     warnings: Vec<String>,
 }
 
 impl Folding {
-    fn new(live: bool, threads: Option<usize>) -> Self {
+    fn new(live: bool, config: &Config) -> Self {
         let mut cores = threads::cores();
         // The protocol takes microseconds, so its own thread is worth a core only where they abound.
         let by_cores = if live && cores.len() > 5 { 4 } else { cores.len().min(3) };
-        let cuts: &[Stage] = match threads.unwrap_or(by_cores) {
+        let cuts: &[Stage] = match config.threads.unwrap_or(by_cores) {
             0..=2 if live => &[Stage::FrontEnd],
             0 | 1 => &[],
             2 => &[Stage::Decoder],
@@ -190,7 +193,8 @@ impl Folding {
         if cuts.is_empty() {
             cores.clear();
         }
-        Self { live, cuts, cores, workers: Vec::new(), warnings: Vec::new() }
+        let awake = (live && config.keep_awake).then(Awake::default);
+        Self { live, cuts, cores, awake, workers: Vec::new(), warnings: Vec::new() }
     }
 
     /// The way to `stage`: itself, or a queue of `depth` buffers to a new thread.
@@ -220,6 +224,9 @@ impl Folding {
         let core = if self.cores.len() > 1 { self.cores.pop() } else { self.cores.first().copied() };
         let priority =
             self.live.then_some(if stage == Stage::Radio { RADIO_PRIORITY } else { STAGE_PRIORITY });
+        if let Some((awake, core)) = self.awake.as_ref().zip(core) {
+            awake.add(core)?;
+        }
         let (thread, warnings) = Placement { core, priority }.spawn(stage.name(), work)?;
         for warning in warnings {
             if !self.warnings.contains(&warning) {

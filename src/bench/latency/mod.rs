@@ -31,6 +31,9 @@ pub(crate) struct Args {
     /// Fold the pipeline onto N threads, 2 to 4 [default: by the number of cores]
     #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(2..=4))]
     threads: Option<usize>,
+    /// Let the pipeline's cores sleep between reads, as `rx` does under the same flag
+    #[arg(long)]
+    let_cores_sleep: bool,
     /// Save the histograms as an HdrHistogram log
     #[arg(long, value_name = "FILE")]
     hlog: Option<PathBuf>,
@@ -79,6 +82,7 @@ fn measure(case: Case, args: &Args) -> Result<Run> {
     let sent = cell.sent.clone();
     let mut config = Config::new(terminal::Config::new(Groups::All));
     config.threads = args.threads;
+    config.keep_awake = !args.let_cores_sleep;
     let mut receiver = Receiver::start(Box::new(Paced::new(Box::new(cell))?), &config)?;
     receiver.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
     stop_on_signal(&receiver.stop_flag());
