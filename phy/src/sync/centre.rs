@@ -90,8 +90,8 @@ impl Centre {
         self.taken = end;
     }
 
-    /// Readies the stretch for [`Self::peaks`].
-    pub(super) fn prepare(&mut self) {
+    /// Takes out the DC offset, as far as the stretch shows it.
+    pub(super) fn remove_dc(&mut self) {
         for (samples, dc) in self.samples.iter_mut().zip(&mut self.dc) {
             samples[self.cleaned..].iter_mut().for_each(|sample| *sample -= *dc);
             let mean = samples.iter().sum::<C32>() / samples.len().max(1) as f32;
@@ -101,6 +101,10 @@ impl Centre {
             }
         }
         self.cleaned = self.samples[0].len();
+    }
+
+    /// Readies the stretch for [`Self::peaks`].
+    pub(super) fn prepare(&mut self) {
         self.correlator.load(&self.samples, self.coherent_length());
     }
 

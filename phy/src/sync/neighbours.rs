@@ -50,7 +50,8 @@ impl Survey {
         now: u64,
         serving: &Tracker,
     ) -> Option<Neighbour> {
-        const PREPARING: u32 = LISTENING + 1;
+        const CLEANING: u32 = LISTENING + 1;
+        const PREPARING: u32 = CLEANING + 1;
         const CORRELATING: u32 = PREPARING + 1;
         const EXAMINING: u32 = CORRELATING + 3;
         let step = self.step;
@@ -58,6 +59,7 @@ impl Survey {
         match step {
             0 => centre.restart(now),
             1..=LISTENING => centre.extend(view, now.max(centre.span().end)),
+            CLEANING => centre.remove_dc(),
             PREPARING => centre.prepare(),
             CORRELATING..EXAMINING => {
                 let n_id_2 = (step - CORRELATING) as u16;

@@ -7,6 +7,7 @@ use rustfft::{Fft, FftPlanner};
 use super::signals::{LENGTH, pss};
 use super::{HALF_FRAME, SEARCH_FFT, SEARCH_RATE, bin};
 use crate::C32;
+use crate::isa::vectorised;
 
 /// The transform size of the overlap-save correlation.
 const BLOCK: usize = 1024;
@@ -90,10 +91,11 @@ impl Correlator {
                 }
                 // Keeps rounding errors in the silence beside a burst from being blown up.
                 let floor = energy[block.len()] * 1e-7 + 1e-30;
-                self.weights.extend((0..HOP).map(|lag| {
-                    let whole = lag + SEARCH_FFT <= block.len();
-                    if whole { (1.0 / (energy[lag + SEARCH_FFT] - energy[lag] + floor)) as f32 } else { 0.0 }
-                }));
+                let windows =
+                    energy.iter().zip(energy.get(SEARCH_FFT..=block.len()).unwrap_or_default()).take(HOP);
+                let filled = self.weights.len() + HOP;
+                self.weights.extend(windows.map(|(before, after)| ((after - before + floor) as f32).recip()));
+                self.weights.resize(filled, 0.0);
                 let at = self.spectra.len();
                 self.spectra.extend_from_slice(block);
                 self.spectra.resize(at + BLOCK, C32::ZERO);
@@ -148,7 +150,14 @@ impl Correlator {
 }
 
 fn multiply(left: &[C32], right: &[C32], product: &mut [C32]) {
-    for ((product, left), right) in product.iter_mut().zip(left).zip(right) {
-        *product = left * right;
-    }
+    vectorised(
+        #[inline(always)]
+        || {
+            product
+                .iter_mut()
+                .zip(left)
+                .zip(right)
+                .for_each(|((product, left), right)| *product = left * right)
+        },
+    );
 }

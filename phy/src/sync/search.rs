@@ -113,6 +113,7 @@ impl Search {
     }
 
     fn find(&mut self, input: &Input, tools: &mut Tools, last: bool) -> Vec<Acquired> {
+        self.centre.remove_dc();
         self.centre.prepare();
         let expected = (self.expected_carrier_hz / CARRIER_SPACING_HZ).round() as i32;
         let near = expected - NEAR_STEPS..=expected + NEAR_STEPS;

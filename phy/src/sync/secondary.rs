@@ -9,6 +9,7 @@ use rustfft::{Fft, FftPlanner};
 use super::primary::Peak;
 use super::signals::{LENGTH, pss, sss};
 use super::{HALF_FRAME, SEARCH_FFT, SEARCH_RATE, SEARCH_SUBFRAME, bin};
+use crate::isa::vectorised;
 use crate::{C32, CyclicPrefix, Duplex, Pci};
 
 /// The least score that counts. Noise scores 1 on average and a clean signal 124.
@@ -20,7 +21,12 @@ const SMOOTHING: usize = 4;
 /// Cells of a synchronised network can share one primary signal; so many are told apart.
 const CELLS_PER_PEAK: usize = 2;
 
+/// Cell identity groups, N_ID^(1).
+const GROUPS: usize = 168;
+
 type Symbol = [C32; LENGTH];
+/// The secondary signals that go with one primary: by half-frame, then subcarrier, then group.
+type Chips = [[[f32; GROUPS]; LENGTH]; 2];
 
 /// A cell as its synchronisation signals describe it.
 #[derive(Clone, Copy, Debug)]
@@ -84,15 +90,22 @@ struct Hypothesis {
 struct Observation([Symbol; 2]);
 
 impl Observation {
-    fn correlate(&self, halves: &[[f32; LENGTH]; 2], swapped: bool) -> C32 {
-        let half = |index: usize| -> C32 {
-            self.0[index]
-                .iter()
-                .zip(&halves[index ^ usize::from(swapped)])
-                .map(|(value, chip)| value * chip)
-                .sum()
-        };
-        half(0) + half(1)
+    /// The correlation with the signals of every group, as real and imaginary parts.
+    fn correlate(&self, chips: &Chips, swapped: bool) -> [[f32; GROUPS]; 2] {
+        vectorised(
+            #[inline(always)]
+            || {
+                let (mut re, mut im) = ([0.0; GROUPS], [0.0; GROUPS]);
+                for (half, values) in self.0.iter().enumerate() {
+                    for (value, chips) in values.iter().zip(&chips[half ^ usize::from(swapped)]) {
+                        for ((re, im), chip) in re.iter_mut().zip(&mut im).zip(chips) {
+                            (*re, *im) = (*re + value.re * chip, *im + value.im * chip);
+                        }
+                    }
+                }
+                [re, im]
+            },
+        )
     }
 
     fn energy(&self) -> f32 {
@@ -105,18 +118,24 @@ pub(super) struct Identifier {
     fft: Arc<dyn Fft<f32>>,
     scratch: Vec<C32>,
     primaries: [Symbol; 3],
-    /// Both half-frames' signals for every PCI.
-    secondaries: Vec<[[f32; LENGTH]; 2]>,
+    secondaries: Vec<Chips>,
 }
 
 impl Identifier {
     pub(super) fn new(planner: &mut FftPlanner<f32>) -> Self {
         let fft = planner.plan_fft_forward(SEARCH_FFT);
+        let mut secondaries = vec![[[[0.0; GROUPS]; LENGTH]; 2]; 3];
+        for pci in (0..).map_while(Pci::new) {
+            let (group, n_id_2) = (usize::from(pci.get() / 3), usize::from(pci.get() % 3));
+            for (half, subframe) in secondaries[n_id_2].iter_mut().zip([0, 5]) {
+                half.iter_mut().zip(sss(pci, subframe)).for_each(|(chips, chip)| chips[group] = chip);
+            }
+        }
         Self {
             scratch: vec![C32::ZERO; fft.get_inplace_scratch_len()],
             fft,
             primaries: [0, 1, 2].map(pss),
-            secondaries: (0..).map_while(Pci::new).map(|pci| [sss(pci, 0), sss(pci, 5)]).collect(),
+            secondaries,
         }
     }
 
@@ -132,10 +151,11 @@ impl Identifier {
         for layout in Layout::ALL {
             let observation = self.observe(antennas, length, peak, layout);
             let energy = observation.energy();
-            for pci in (peak.n_id_2..).step_by(3).map_while(Pci::new) {
-                for swapped in [false, true] {
-                    let correlation =
-                        observation.correlate(&self.secondaries[usize::from(pci.get())], swapped);
+            for swapped in [false, true] {
+                let [re, im] = observation.correlate(&self.secondaries[usize::from(peak.n_id_2)], swapped);
+                let pcis = (peak.n_id_2..).step_by(3).map_while(Pci::new);
+                for (pci, (re, im)) in pcis.zip(re.into_iter().zip(im)) {
+                    let correlation = C32::new(re, im);
                     let score = correlation.norm_sqr() / energy;
                     let rank = best.iter().position(|held| score > held.map_or(THRESHOLD, |held| held.score));
                     if let Some(rank) = rank {
@@ -175,7 +195,9 @@ impl Identifier {
         for turns in [-1.0, 0.0, 1.0] {
             let carrier_error_hz = peak.carrier_error_hz + residual_hz(correlation) + turns * turn_hz;
             let observation = self.observe(antennas, length, &Peak { carrier_error_hz, ..*peak }, layout);
-            let correlation = observation.correlate(&self.secondaries[usize::from(pci.get())], swapped);
+            let parts = observation.correlate(&self.secondaries[usize::from(peak.n_id_2)], swapped);
+            let [re, im] = parts.map(|part| part[usize::from(pci.get() / 3)]);
+            let correlation = C32::new(re, im);
             if correlation.norm_sqr() > strongest {
                 strongest = correlation.norm_sqr();
                 detection.carrier_error_hz = carrier_error_hz + residual_hz(correlation);
