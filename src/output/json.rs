@@ -209,6 +209,7 @@ fn object(fields: impl Iterator<Item = (&'static str, Value)>) -> Map<String, Va
     fields.map(|(name, value)| (name.to_owned(), value)).collect()
 }
 
-fn rounded(value: impl Into<f64>, decimals: i32) -> f64 {
-    (value.into() * 10_f64.powi(decimals)).round() / 10_f64.powi(decimals)
+/// Adding zero turns a negative zero into a plain one.
+pub(super) fn rounded(value: impl Into<f64>, decimals: i32) -> f64 {
+    (value.into() * 10_f64.powi(decimals)).round() / 10_f64.powi(decimals) + 0.0
 }

@@ -10,6 +10,7 @@ use btrunc_rrc::Tgid;
 use btrunc_rrc::terminal::{self, CellAccess, TrunkingInfo};
 use btrunc_rt::receiver::{Event, EventKind, Status, Summary};
 
+use super::json::rounded;
 use super::{Detail, Sink, Stdout};
 
 /// The number of the trunking SIB.
@@ -151,9 +152,9 @@ pub(crate) fn sib_names(sibs: &[u8]) -> String {
 
 fn cell(found: &FoundCell) -> String {
     format!(
-        "{}\ncarrier {:+.0} Hz, {}",
+        "{}\ncarrier {:+} Hz, {}",
         cell_parameters(&found.cell),
-        found.carrier_error_hz,
+        rounded(found.carrier_error_hz, 0),
         quality(found.quality)
     )
 }
@@ -211,7 +212,7 @@ pub(crate) fn status(status: &Status) -> String {
     .map(|(count, noun)| counted(count, noun))
     .join(", ");
     if let Some(level) = status.quality {
-        let (carrier, clock) = (status.carrier_error_hz, status.clock_error_ppm);
+        let (carrier, clock) = (rounded(status.carrier_error_hz, 0), rounded(status.clock_error_ppm, 1));
         let _ = write!(text, "\n{}, carrier {carrier:+.0} Hz, clock {clock:+.1} ppm", quality(level));
     }
     if latency.count > 0 {
