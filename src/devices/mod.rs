@@ -22,7 +22,7 @@ pub(crate) struct Args {
     /// Print JSON Lines
     #[arg(long)]
     json: bool,
-    /// Measure and store the radio's time advance, with its transmitter cabled to its receiver through 30 to 40 dB
+    /// Measure and store the radio's time advance, with its transmitter cabled to its receiver through 40 dB
     #[arg(long, requires = "radio")]
     calibrate: bool,
     #[command(flatten)]

@@ -57,7 +57,7 @@ pub fn calibrate(config: &RadioConfig) -> Result<Calibration> {
     }
     Err(Error::Device(format!(
         "the receiver heard {} of {ATTEMPTS} probes, with no steady delay: cable the transmitter to the receiver \
-         through 30 to 40 dB of attenuation, and raise --tx-gain",
+         through 40 dB of attenuation, and raise --tx-gain",
         delays.len()
     )))
 }
