@@ -86,6 +86,7 @@ impl Band {
 
 /// The two frequencies of a cell, in Hz. They are equal in TDD.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct Carrier {
     /// What the cell sends on.
     pub downlink: f64,
@@ -94,6 +95,11 @@ pub struct Carrier {
 }
 
 impl Carrier {
+    /// One frequency for both directions, as in TDD.
+    pub const fn new(frequency: f64) -> Self {
+        Self { downlink: frequency, uplink: Some(frequency) }
+    }
+
     /// The carrier with this downlink EARFCN.
     pub fn from_earfcn(earfcn: u32) -> Result<Self> {
         let band = BANDS.iter().find(|band| (band.first_earfcn..=band.last_earfcn).contains(&earfcn));

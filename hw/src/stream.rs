@@ -51,7 +51,7 @@ impl StreamInfo {
     }
 }
 
-/// The outcome of one [`Source::read`].
+/// The outcome of one [`Source::read`]. A reader must act on each, so none will be added.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Read {
     /// Samples are at the front of each buffer.

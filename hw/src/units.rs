@@ -6,10 +6,10 @@ use crate::Result;
 use crate::error::usage;
 
 /// The sample rates that are accepted, in samples a second.
-pub const RATES: RangeInclusive<f64> = 1e6..=250e6;
+const RATES: RangeInclusive<f64> = 1e6..=250e6;
 
 /// The carrier frequencies that are accepted, in Hz.
-pub const FREQUENCIES: RangeInclusive<f64> = 10e6..=7.2e9;
+const FREQUENCIES: RangeInclusive<f64> = 10e6..=7.2e9;
 
 /// Reads a number of Hz with an optional prefix and unit: `-2.5M`, `1457 MHz`, `19.2e6`, `1.92Msps`.
 pub fn parse_hertz(text: &str) -> Result<f64> {

@@ -108,7 +108,7 @@ pub(crate) struct RadioArgs {
 
 impl RadioArgs {
     fn carrier(&self) -> Option<Carrier> {
-        self.earfcn.or(self.freq.map(|frequency| Carrier { downlink: frequency, uplink: Some(frequency) }))
+        self.earfcn.or(self.freq.map(Carrier::new))
     }
 
     /// A receiver on the downlink, which a signal will stop.

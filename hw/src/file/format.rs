@@ -75,8 +75,6 @@ macro_rules! with_conversions {
 impl Format {
     /// Little-endian 32-bit floats.
     pub const CF32: Self = Self::little(Scalar::F32);
-    /// Little-endian 16-bit integers.
-    pub const CI16: Self = Self::little(Scalar::I16);
 
     pub(crate) const fn little(scalar: Scalar) -> Self {
         Self { scalar, big_endian: false }

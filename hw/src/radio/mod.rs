@@ -16,6 +16,7 @@ use crate::{Result, Sink, Source};
 
 /// How the receive gain is set.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub enum Gain {
     /// From the level of the downlink subframes.
     #[default]
@@ -93,9 +94,6 @@ pub struct Radio {
 }
 
 impl Radio {
-    /// How far ahead of the newest sample read a burst should be written, in seconds.
-    pub const LEAD: f64 = 0.004;
-
     /// A transmitter for a caller that does not listen.
     ///
     /// Its indices start from 0 at the first write, and each write waits until its time is near.

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::{Refused, check_size};
 use crate::pdcp::{self, Entity, Received};
-use crate::rlc::{self, Am, AmConfig, UmReceiver, UmSender};
+use crate::rlc::{Am, AmConfig, UmConfig, UmReceiver, UmSender};
 use crate::security::{Cipher, Direction, Integrity};
 
 /// A lossless bearer keeps under half of its numbers in flight, or the two ends' COUNTs would part.
@@ -12,18 +12,12 @@ const MAX_UNSETTLED: usize = 2047;
 
 /// `RLC-Config`, as one end sees it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum RlcMode {
     /// Acknowledged.
     Am(AmConfig),
     /// Unacknowledged.
-    Um {
-        /// The `sn-FieldLength` of what this end sends.
-        sent_sn: rlc::SnLength,
-        /// The `sn-FieldLength` of what it receives.
-        received_sn: rlc::SnLength,
-        /// `t-Reordering`.
-        t_reordering_ms: u32,
-    },
+    Um(UmConfig),
 }
 
 /// The configuration of a dedicated bearer.
@@ -74,7 +68,7 @@ impl Rlc {
     fn new(mode: RlcMode) -> Self {
         match mode {
             RlcMode::Am(config) => Self::Am(Am::new(config).into()),
-            RlcMode::Um { sent_sn, received_sn, t_reordering_ms } => {
+            RlcMode::Um(UmConfig { sent_sn, received_sn, t_reordering_ms }) => {
                 Self::Um(UmSender::new(sent_sn).into(), UmReceiver::new(received_sn, t_reordering_ms).into())
             }
         }

@@ -8,6 +8,7 @@ use crate::rlc::{self, UmReceiver, UmSender};
 
 /// The configuration of a group bearer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct GroupBearer {
     /// RLC's `sn-FieldLength`.
     pub rlc_sn: rlc::SnLength,

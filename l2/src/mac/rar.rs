@@ -21,6 +21,7 @@ impl Backoff {
 
 /// The answer to one preamble.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct RandomAccessResponse {
     /// The preamble that was heard, 0 to 63.
     pub preamble: u8,
@@ -33,6 +34,11 @@ pub struct RandomAccessResponse {
 }
 
 impl RandomAccessResponse {
+    /// The fields in order.
+    pub const fn new(preamble: u8, timing_advance: u16, grant: u32, rnti: Rnti) -> Self {
+        Self { preamble, timing_advance, grant, rnti }
+    }
+
     fn parse(preamble: u8, bytes: &[u8; RESPONSE_BYTES]) -> Self {
         let [a, b, c, d, high, low] = *bytes;
         let bits = u32::from_be_bytes([a, b, c, d]);
@@ -48,6 +54,7 @@ impl RandomAccessResponse {
 
 /// What a cell sends to one RA-RNTI.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct RandomAccessPdu {
     /// Sent when the cell is overloaded.
     pub backoff: Option<Backoff>,
@@ -56,6 +63,11 @@ pub struct RandomAccessPdu {
 }
 
 impl RandomAccessPdu {
+    /// These responses, with no backoff.
+    pub const fn new(responses: Vec<RandomAccessResponse>) -> Self {
+        Self { backoff: None, responses }
+    }
+
     /// Reads a transport block, ignoring its padding.
     pub fn parse(block: &[u8]) -> Result<Self, MalformedPdu> {
         let last = block.iter().position(|subheader| subheader & EXTENSION == 0).ok_or(MalformedPdu)?;

@@ -1,5 +1,5 @@
-//! The packet data convergence protocol (TS 36.323; YD/T 2741 11). Header compression is not
-//! implemented.
+//! The packet data convergence protocol (TS 36.323; YD/T 2741 11). Its entities are used through
+//! [`bearer`](crate::bearer). Header compression is not implemented.
 
 mod entity;
 mod group;
@@ -7,4 +7,5 @@ mod pdu;
 
 pub(crate) use entity::{Entity, Received};
 pub(crate) use group::DuplicateFilter;
-pub use pdu::{MAX_SDU_BYTES, Pdu, SnLength};
+pub(crate) use pdu::Pdu;
+pub use pdu::{MAX_SDU_BYTES, SnLength};

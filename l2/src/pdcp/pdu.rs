@@ -8,6 +8,7 @@ const DATA: u8 = 0x80;
 
 /// The size of the sequence number, which also selects the format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum SnLength {
     /// The control plane: the message is followed by a MAC-I.
     Five = 5,
@@ -24,7 +25,7 @@ impl SnLength {
     }
 
     /// The size of the header.
-    pub const fn header_bytes(self) -> usize {
+    pub(crate) const fn header_bytes(self) -> usize {
         (self as usize).div_ceil(8)
     }
 
@@ -34,7 +35,7 @@ impl SnLength {
     }
 
     /// The data PDU for `sdu` in the clear, with a MAC-I of zero in the control plane.
-    pub fn frame(self, count: u32, sdu: &[u8]) -> Vec<u8> {
+    pub(crate) fn frame(self, count: u32, sdu: &[u8]) -> Vec<u8> {
         let [_, _, high, low] = (count % self.modulus()).to_be_bytes();
         let header: &[u8] = match self {
             Self::Five => &[low],
@@ -57,8 +58,7 @@ pub(super) fn status_report(first_missing: u32, arrived: impl Iterator<Item = u3
 
 /// A checked view of a PDU.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Pdu<'a> {
+pub(crate) enum Pdu<'a> {
     /// An SDU.
     Data {
         /// The sequence number.
@@ -77,7 +77,7 @@ pub enum Pdu<'a> {
 
 impl<'a> Pdu<'a> {
     /// `None` for a PDU that is cut short, or is a control PDU of another type.
-    pub fn parse(sn_length: SnLength, bytes: &'a [u8]) -> Option<Self> {
+    pub(crate) fn parse(sn_length: SnLength, bytes: &'a [u8]) -> Option<Self> {
         let (header, body) = bytes.split_at_checked(sn_length.header_bytes())?;
         let sn = header.iter().fold(0, |word, &byte| word << 8 | u32::from(byte)) % sn_length.modulus();
         if sn_length == SnLength::Five || header[0] & DATA != 0 {

@@ -3,20 +3,21 @@
 use std::collections::VecDeque;
 
 use super::payload::{MAX_LENGTH_INDICATOR, Payload, indicator_bytes};
+use crate::pdcp;
 
-/// The largest SDU: PDCP's 8188 bytes with its header and MAC-I (TS 36.323 4.3.1).
-pub const MAX_SDU_BYTES: usize = 8188 + 5;
+/// The largest SDU: PDCP's, with its header and MAC-I.
+const MAX_SDU_BYTES: usize = pdcp::MAX_SDU_BYTES + 5;
 /// The most that waits in one entity, to be sent or to be collected.
-pub const MAX_QUEUED_BYTES: usize = 4 << 20;
+pub(crate) const MAX_QUEUED_BYTES: usize = 4 << 20;
 
 /// Why an SDU was not queued.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Refused {
     /// The SDU is empty or too long.
-    #[error("an SDU holds 1 to 8188 bytes")]
+    #[error("an SDU holds 1 to {} bytes", pdcp::MAX_SDU_BYTES)]
     Size,
-    /// [`MAX_QUEUED_BYTES`] are waiting already.
+    /// 4 MiB are waiting already, or on a lossless bearer 2047 SDUs are unacknowledged.
     #[error("the bearer's queue is full")]
     Full,
 }

@@ -1,4 +1,4 @@
-//! Radio link control (TS 36.322; YD/T 2741 10).
+//! Radio link control (TS 36.322; YD/T 2741 10). Its entities are used through [`bearer`](crate::bearer).
 //!
 //! Transparent mode adds no header and keeps no state, so it has no entity here: a transport block
 //! of the BCCH, PCCH, TPCCH or CCCH is the RRC message itself.
@@ -10,10 +10,15 @@ mod buffer;
 mod payload;
 mod um;
 
-pub use am::{Am, AmConfig};
-pub use buffer::{MAX_QUEUED_BYTES, MAX_SDU_BYTES, Refused};
-pub use payload::Malformed;
-pub use um::{SnLength, UmReceiver, UmSender};
+pub(crate) use am::Am;
+pub use am::AmConfig;
+#[cfg(test)]
+pub(crate) use buffer::MAX_QUEUED_BYTES;
+pub use buffer::Refused;
+use payload::Malformed;
+pub(crate) use payload::indicator_bytes;
+pub use um::{SnLength, UmConfig};
+pub(crate) use um::{UmReceiver, UmSender};
 
 /// The first number from `base` on whose low `bits` are `sn`.
 ///

@@ -6,9 +6,8 @@ use std::ops::Range;
 pub(super) const MAX_LENGTH_INDICATOR: usize = 2047;
 
 /// A PDU that breaks the format, and is dropped (TS 36.322 5.5.1).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("malformed RLC PDU")]
-pub struct Malformed;
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Malformed;
 
 /// SDUs and pieces of SDUs, end to end.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -23,7 +22,7 @@ pub(super) struct Payload {
 }
 
 /// The bytes that `count` length indicators take, with their extension bits and padding.
-pub(super) const fn indicator_bytes(count: usize) -> usize {
+pub(crate) const fn indicator_bytes(count: usize) -> usize {
     (3 * count).div_ceil(2)
 }
 

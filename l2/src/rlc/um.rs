@@ -12,6 +12,7 @@ const REJOIN_AFTER_MS: u64 = 200;
 
 /// `sn-FieldLength`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum SnLength {
     /// A one-byte header.
     Five = 5,
@@ -29,7 +30,7 @@ impl SnLength {
     }
 
     /// The size of the fixed header.
-    pub const fn header_bytes(self) -> usize {
+    pub(crate) const fn header_bytes(self) -> usize {
         self as usize / 5
     }
 
@@ -54,9 +55,28 @@ impl SnLength {
     }
 }
 
+/// `UL-UM-RLC` and `DL-UM-RLC`, as one end sees them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct UmConfig {
+    /// The `sn-FieldLength` of what this end sends.
+    pub sent_sn: SnLength,
+    /// The `sn-FieldLength` of what it receives.
+    pub received_sn: SnLength,
+    /// `t-Reordering`.
+    pub t_reordering_ms: u32,
+}
+
+impl UmConfig {
+    /// The fields in order.
+    pub const fn new(sent_sn: SnLength, received_sn: SnLength, t_reordering_ms: u32) -> Self {
+        Self { sent_sn, received_sn, t_reordering_ms }
+    }
+}
+
 /// A transmitting UM entity.
 #[derive(Debug)]
-pub struct UmSender {
+pub(crate) struct UmSender {
     sn_length: SnLength,
     queue: SendQueue,
     /// VT(US).
@@ -65,27 +85,27 @@ pub struct UmSender {
 
 impl UmSender {
     /// An entity with nothing to send.
-    pub fn new(sn_length: SnLength) -> Self {
+    pub(crate) fn new(sn_length: SnLength) -> Self {
         Self { sn_length, queue: SendQueue::default(), next: 0 }
     }
 
     /// Queues an SDU, to be dropped if no part of it has gone by `deadline`.
-    pub fn push(&mut self, sdu: Vec<u8>, deadline: Option<u64>) -> Result<(), Refused> {
+    pub(crate) fn push(&mut self, sdu: Vec<u8>, deadline: Option<u64>) -> Result<(), Refused> {
         self.queue.push(sdu, deadline)
     }
 
     /// Drops the SDUs whose deadline has come.
-    pub fn handle_time(&mut self, now: u64) {
+    pub(crate) fn handle_time(&mut self, now: u64) {
         self.queue.expire(now);
     }
 
     /// The size of a PDU that would empty the queue.
-    pub fn pending_bytes(&self) -> usize {
+    pub(crate) fn pending_bytes(&self) -> usize {
         self.queue.pending_bytes(self.sn_length.header_bytes())
     }
 
     /// Appends one PDU of at most `max_bytes` to `out`, and gives its size: 0 if there is none.
-    pub fn pull(&mut self, now: u64, max_bytes: usize, out: &mut Vec<u8>) -> usize {
+    pub(crate) fn pull(&mut self, now: u64, max_bytes: usize, out: &mut Vec<u8>) -> usize {
         self.handle_time(now);
         let start = out.len();
         if let Some(payload) = self.queue.take(max_bytes.saturating_sub(self.sn_length.header_bytes())) {
@@ -96,14 +116,14 @@ impl UmSender {
     }
 
     /// How many SDUs missed their deadline.
-    pub fn discarded(&self) -> u64 {
+    pub(crate) fn discarded(&self) -> u64 {
         self.queue.discarded()
     }
 }
 
 /// A receiving UM entity. It holds at most one window of PDUs.
 #[derive(Debug)]
-pub struct UmReceiver {
+pub(crate) struct UmReceiver {
     sn_length: SnLength,
     t_reordering_ms: u32,
     /// For a group listener, the time from which an old number restarts the window.
@@ -120,7 +140,7 @@ pub struct UmReceiver {
 
 impl UmReceiver {
     /// An entity that expects its peer to start at number 0.
-    pub fn new(sn_length: SnLength, t_reordering_ms: u32) -> Self {
+    pub(crate) fn new(sn_length: SnLength, t_reordering_ms: u32) -> Self {
         // One whole cycle in, so that the window's lower edge is never negative.
         let zero = 2 * sn_length.window();
         Self {
@@ -142,7 +162,7 @@ impl UmReceiver {
     }
 
     /// Takes one PDU from the MAC.
-    pub fn handle_pdu(&mut self, now: u64, pdu: &[u8]) -> Result<(), Malformed> {
+    pub(crate) fn handle_pdu(&mut self, now: u64, pdu: &[u8]) -> Result<(), Malformed> {
         let (sn, payload) = self.sn_length.parse(pdu)?;
         self.handle_time(now);
         let (bits, window) = (self.sn_length.bits(), self.sn_length.window());
@@ -165,7 +185,7 @@ impl UmReceiver {
     }
 
     /// Runs t-Reordering.
-    pub fn handle_time(&mut self, now: u64) {
+    pub(crate) fn handle_time(&mut self, now: u64) {
         while let Some((_, trigger)) = self.reordering.filter(|&(expiry, _)| expiry <= now) {
             self.deliver_below(trigger);
             self.restart_reordering(now);
@@ -173,12 +193,12 @@ impl UmReceiver {
     }
 
     /// The next SDU, in order.
-    pub fn poll_sdu(&mut self) -> Option<Vec<u8>> {
+    pub(crate) fn poll_sdu(&mut self) -> Option<Vec<u8>> {
         self.sdus.pop()
     }
 
     /// Gives up waiting, and makes ready every SDU that is whole (TS 36.322 5.4).
-    pub fn flush(&mut self) {
+    pub(crate) fn flush(&mut self) {
         self.deliver_below(self.highest);
         self.reordering = None;
     }

@@ -19,6 +19,7 @@ const SIZING_RATE: f32 = 0.65;
 
 /// The DCI format of a block that every terminal may read.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum CommonFormat {
     /// Format 1A, with localised blocks where they are free.
     #[default]

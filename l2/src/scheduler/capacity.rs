@@ -70,6 +70,7 @@ pub struct Usage {
 /// A load that does not fit.
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
 #[error("the load does not fit: {0}; {mend}", mend = .0.mend())]
+#[non_exhaustive]
 pub struct Overload(pub Usage);
 
 impl Usage {

@@ -10,6 +10,7 @@ use super::transport::{MAX_QPSK_MCS, MIN_BLOCK_BYTES, Mapping, Transport};
 use super::{Counters, Load, REACTION_TIME};
 use crate::bearer::{GroupBearer, GroupSender, Refused};
 use crate::mac::{DownlinkControl, Lcid, Multiplexer};
+use crate::rlc;
 
 /// Intervals without traffic after which an assignment by DCI is released.
 const SILENT_INTERVALS: u64 = 8;
@@ -65,9 +66,8 @@ impl GroupConfig {
     /// The transport block that holds `sdus` SDUs of the load on the first bearer.
     pub(super) fn block_bytes(&self, sdus: usize) -> usize {
         let Some((_, bearer)) = self.bearers.first() else { return 0 };
-        let length_indicators = (3 * sdus.saturating_sub(1)).div_ceil(2);
         1 + bearer.rlc_sn.header_bytes()
-            + length_indicators
+            + rlc::indicator_bytes(sdus.saturating_sub(1))
             + sdus * (bearer.pdcp_sn.header_bytes() + self.load.sdu_bytes)
     }
 

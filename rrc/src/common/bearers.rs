@@ -2,7 +2,7 @@
 
 use btrunc_l2::bearer::{BearerConfig, GroupBearer, RlcMode};
 use btrunc_l2::pdcp;
-use btrunc_l2::rlc::{self, AmConfig};
+use btrunc_l2::rlc::{self, AmConfig, UmConfig};
 
 use super::amount;
 use crate::messages::{
@@ -42,22 +42,19 @@ pub(crate) fn rlc_mode(config: &RlcConfig) -> Option<RlcMode> {
         RlcConfig::UmUniDirectionalDl(down) => (Default::default(), down.dl_um_rlc.clone()),
         RlcConfig::Unknown(_) => return None,
     };
-    Some(RlcMode::Um {
-        sent_sn: rlc_sn(uplink.sn_field_length),
-        received_sn: rlc_sn(downlink.sn_field_length),
-        t_reordering_ms: reordering_ms(downlink.t_reordering),
-    })
+    let (sent_sn, received_sn) = (rlc_sn(uplink.sn_field_length), rlc_sn(downlink.sn_field_length));
+    Some(RlcMode::Um(UmConfig::new(sent_sn, received_sn, reordering_ms(downlink.t_reordering))))
 }
 
 fn am_config(RlcAm { ul_am_rlc, dl_am_rlc }: &RlcAm) -> Option<AmConfig> {
-    Some(AmConfig {
-        t_poll_retransmit_ms: amount(ul_am_rlc.t_poll_retransmit.number())?,
-        poll_pdu: amount(ul_am_rlc.poll_pdu.number()),
-        poll_bytes: amount(ul_am_rlc.poll_byte.number()).map(|kilobytes| 1000 * kilobytes),
-        max_retx: amount(ul_am_rlc.max_retx_threshold.number())?,
-        t_reordering_ms: reordering_ms(dl_am_rlc.t_reordering),
-        t_status_prohibit_ms: amount(dl_am_rlc.t_status_prohibit.number())?,
-    })
+    let mut config = AmConfig::default();
+    config.t_poll_retransmit_ms = amount(ul_am_rlc.t_poll_retransmit.number())?;
+    config.poll_pdu = amount(ul_am_rlc.poll_pdu.number());
+    config.poll_bytes = amount(ul_am_rlc.poll_byte.number()).map(|kilobytes| 1000 * kilobytes);
+    config.max_retx = amount(ul_am_rlc.max_retx_threshold.number())?;
+    config.t_reordering_ms = reordering_ms(dl_am_rlc.t_reordering);
+    config.t_status_prohibit_ms = amount(dl_am_rlc.t_status_prohibit.number())?;
+    Some(config)
 }
 
 fn rlc_sn(length: SnFieldLength) -> rlc::SnLength {

@@ -326,7 +326,9 @@ fn channels(call: &Call, tdrbs: &[TdrbConfig]) -> Result<Vec<(Lcid, GroupBearer)
     for ttch in ttchs {
         let fresh = channels.iter().all(|(lcid, _)| *lcid != ttch.lcid);
         ensure(fresh, "bearers", || format!("two of them use logical channel {}", ttch.lcid))?;
-        channels.push((ttch.lcid, GroupBearer { discard_ms: call.discard_ms, ..ttch.bearer }));
+        let mut bearer = ttch.bearer;
+        bearer.discard_ms = call.discard_ms;
+        channels.push((ttch.lcid, bearer));
     }
     Ok(channels)
 }

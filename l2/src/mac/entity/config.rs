@@ -111,6 +111,7 @@ impl Default for DedicatedConfig {
 
 /// `phr-Config`.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct HeadroomConfig {
     /// `periodicPHR-Timer`; `None` is infinity.
     pub periodic_ms: Option<u32>,
@@ -118,6 +119,13 @@ pub struct HeadroomConfig {
     pub prohibit_ms: u32,
     /// `dl-PathlossChange`, which may be infinity.
     pub path_loss_change_db: f32,
+}
+
+impl HeadroomConfig {
+    /// The fields in order.
+    pub const fn new(periodic_ms: Option<u32>, prohibit_ms: u32, path_loss_change_db: f32) -> Self {
+        Self { periodic_ms, prohibit_ms, path_loss_change_db }
+    }
 }
 
 /// `LogicalChannelConfig`.

@@ -13,11 +13,19 @@ const RESPONSE_DELAY: u64 = 3;
 
 /// A preamble that the cell has set aside for this terminal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct DedicatedPreamble {
     /// `ra-PreambleIndex`. 0 leaves the choice to the terminal.
     pub index: u8,
     /// `ra-PRACH-MaskIndex`: the occasions on which it may be sent (table 7.3-1).
     pub mask: u8,
+}
+
+impl DedicatedPreamble {
+    /// The fields in order.
+    pub const fn new(index: u8, mask: u8) -> Self {
+        Self { index, mask }
+    }
 }
 
 /// Times are subframe counts.

@@ -17,6 +17,7 @@ const MAX_DATA_BYTES: usize = 1 << 14;
 
 /// `UL-AM-RLC` and `DL-AM-RLC`. The default is that of SRB1 and SRB2 (TS 36.331 9.2.1).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct AmConfig {
     /// `t-PollRetransmit`.
     pub t_poll_retransmit_ms: u32,
@@ -47,7 +48,7 @@ impl Default for AmConfig {
 
 /// An AM entity: both sides of one end.
 #[derive(Debug, Default)]
-pub struct Am {
+pub(crate) struct Am {
     config: AmConfig,
     sender: Sender,
     receiver: Receiver,
@@ -55,17 +56,17 @@ pub struct Am {
 
 impl Am {
     /// An entity in its initial state.
-    pub fn new(config: AmConfig) -> Self {
+    pub(crate) fn new(config: AmConfig) -> Self {
         Self { config, ..Self::default() }
     }
 
     /// Changes the timers and thresholds, and keeps the state.
-    pub fn reconfigure(&mut self, config: AmConfig) {
+    pub(crate) fn reconfigure(&mut self, config: AmConfig) {
         self.config = config;
     }
 
     /// Queues an SDU, to be dropped if no part of it has gone by `deadline`.
-    pub fn push(&mut self, sdu: Vec<u8>, deadline: Option<u64>) -> Result<(), Refused> {
+    pub(crate) fn push(&mut self, sdu: Vec<u8>, deadline: Option<u64>) -> Result<(), Refused> {
         self.sender.queue.push(sdu, deadline)
     }
 
@@ -75,20 +76,20 @@ impl Am {
     }
 
     /// Runs the timers.
-    pub fn handle_time(&mut self, now: u64) {
+    pub(crate) fn handle_time(&mut self, now: u64) {
         self.sender.handle_time(now, &self.config);
         self.receiver.handle_time(now, &self.config);
     }
 
     /// The bytes that wait: a status report, retransmissions and new data, with their headers.
-    pub fn pending_bytes(&self) -> usize {
+    pub(crate) fn pending_bytes(&self) -> usize {
         self.receiver.status_bytes() + self.sender.pending_bytes()
     }
 
     /// Appends one PDU of at most `max_bytes` to `out`, and gives its size: 0 if there is none.
     ///
     /// More may be waiting that needs a PDU of its own: call again while there is room.
-    pub fn pull(&mut self, now: u64, max_bytes: usize, out: &mut Vec<u8>) -> usize {
+    pub(crate) fn pull(&mut self, now: u64, max_bytes: usize, out: &mut Vec<u8>) -> usize {
         self.handle_time(now);
         let start = out.len();
         if let Some(status) = self.receiver.take_status(now, max_bytes, &self.config) {
@@ -100,7 +101,7 @@ impl Am {
     }
 
     /// Takes one PDU from the MAC.
-    pub fn handle_pdu(&mut self, now: u64, pdu: &[u8]) -> Result<(), Malformed> {
+    pub(crate) fn handle_pdu(&mut self, now: u64, pdu: &[u8]) -> Result<(), Malformed> {
         match Pdu::parse(pdu)? {
             Pdu::Data(data) => self.receiver.handle_data(now, &data, &self.config),
             Pdu::Status(status) => self.sender.handle_status(&status, &self.config)?,
@@ -110,28 +111,23 @@ impl Am {
     }
 
     /// The next SDU, in order.
-    pub fn poll_sdu(&mut self) -> Option<Vec<u8>> {
+    pub(crate) fn poll_sdu(&mut self) -> Option<Vec<u8>> {
         self.receiver.sdus.pop()
     }
 
     /// Gives up waiting, and makes ready every SDU that is whole, before the entity is replaced
     /// (TS 36.322 5.4).
-    pub fn flush(&mut self) {
+    pub(crate) fn flush(&mut self) {
         self.receiver.flush();
     }
 
     /// How many SDUs, counted from the first, the peer has acknowledged or were dropped unsent.
-    pub fn settled(&self) -> u64 {
+    pub(crate) fn settled(&self) -> u64 {
         self.sender.settled()
     }
 
-    /// How many SDUs missed their deadline.
-    pub fn discarded(&self) -> u64 {
-        self.sender.queue.discarded()
-    }
-
     /// Whether a PDU has reached `maxRetxThreshold`, which is a radio link failure.
-    pub fn failed(&self) -> bool {
+    pub(crate) fn failed(&self) -> bool {
         self.sender.failed
     }
 }

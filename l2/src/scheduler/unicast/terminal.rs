@@ -21,6 +21,7 @@ const BEST_EFFORT: Urgency = 256;
 
 /// What a dedicated bearer competes as.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Service {
     /// An SRB, which goes before any call.
     Signalling,

@@ -128,10 +128,7 @@ impl Connection {
         };
         let dedicated = handover.mobility.rach_config_dedicated.as_ref();
         self.mac.access(
-            dedicated.map(|rach| DedicatedPreamble {
-                index: rach.ra_preamble_index,
-                mask: rach.ra_prach_mask_index,
-            }),
+            dedicated.map(|rach| DedicatedPreamble::new(rach.ra_preamble_index, rach.ra_prach_mask_index)),
         );
         self.mac.set_common(Some(common));
     }

@@ -254,10 +254,12 @@ fn apply_mac_main(dedicated: &mut DedicatedConfig, config: &ExplicitOrDefault<Ma
         dedicated.retx_bsr_ms = amount(shared.retx_bsr_timer.number())?;
     }
     if let Some(headroom) = &config.phr_config {
-        dedicated.headroom = headroom.value().map(|config| HeadroomConfig {
-            periodic_ms: amount(config.periodic_phr_timer.number()),
-            prohibit_ms: amount(config.prohibit_phr_timer.number()).unwrap_or(0),
-            path_loss_change_db: config.dl_pathloss_change.number().map_or(f32::INFINITY, |db| db as f32),
+        dedicated.headroom = headroom.value().map(|config| {
+            HeadroomConfig::new(
+                amount(config.periodic_phr_timer.number()),
+                amount(config.prohibit_phr_timer.number()).unwrap_or(0),
+                config.dl_pathloss_change.number().map_or(f32::INFINITY, |db| db as f32),
+            )
         });
     }
     dedicated.time_alignment_ms = Some(amount(config.time_alignment_timer_dedicated.number()));

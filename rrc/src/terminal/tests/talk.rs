@@ -137,13 +137,8 @@ impl Talk {
         if let (Some(preamble), Some(config)) = (transmission.preamble, &transmission.config) {
             let grant =
                 ResponseGrant { grant: grant(false), power_db: 0, delayed: false }.emit(config).unwrap_or(0);
-            let response = mac::RandomAccessResponse {
-                preamble: preamble.index,
-                timing_advance: 0,
-                grant,
-                rnti: C_RNTI,
-            };
-            let data = mac::RandomAccessPdu { backoff: None, responses: vec![response] }.emit();
+            let response = mac::RandomAccessResponse::new(preamble.index, 0, grant, C_RNTI);
+            let data = mac::RandomAccessPdu::new(vec![response]).emit();
             let dci = Some(Dci::Compact { allocation: BLOCKS, tbs_index: 3 });
             self.queue.push((transmission.tti + 3, Sent { rnti: preamble.occasion.ra_rnti, dci, data }));
         }

@@ -18,7 +18,7 @@ use crate::mac::{
     DownlinkControl, Element, Lcid, Multiplexer, RandomAccessPdu, RandomAccessResponse, UplinkControl,
     demultiplex,
 };
-use crate::rlc::SnLength;
+use crate::rlc::{SnLength, UmConfig};
 use crate::security::Direction;
 
 const C_RNTI: Rnti = Rnti(0x46);
@@ -91,7 +91,7 @@ impl Link {
 
     /// Adds a UM channel whose priority is its LCID.
     fn add_channel(&mut self, lcid: u8, change: impl FnOnce(&mut ChannelConfig)) {
-        let mode = RlcMode::Um { sent_sn: SnLength::Five, received_sn: SnLength::Five, t_reordering_ms: 0 };
+        let mode = RlcMode::Um(UmConfig::new(SnLength::Five, SnLength::Five, 0));
         let mut config = ChannelConfig::new(lcid);
         change(&mut config);
         self.mac.channels().add(
