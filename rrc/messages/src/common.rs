@@ -8,16 +8,6 @@ use crate::notation::{bits, choice, enumerated, int, sequence, size};
 /// A decimal digit of an MCC, an MNC or an IMSI.
 pub type Digit = Int<0, 9>;
 
-/// The digits of `text`, or `None` if it holds anything else.
-pub fn parse_digits(text: &str) -> Option<Vec<Digit>> {
-    text.chars().map(|digit| digit.to_digit(10).map(|digit| Int(digit as u16))).collect()
-}
-
-/// `digits` as text.
-pub fn format_digits(digits: &[Digit]) -> String {
-    digits.iter().map(|digit| digit.0.to_string()).collect()
-}
-
 sequence! {
     /// The place for a later release's extension, which is skipped.
     Empty "SEQUENCE {}" {}
@@ -34,8 +24,12 @@ sequence! {
         mnc "mnc": Vec<Digit> = size(2, 3),
     }
 
+    /// The temporary identity by which a terminal is paged.
+    #[derive(Copy, PartialOrd, Ord, Hash)]
     STmsi "S-TMSI" {
+        /// The code of the MME that gave it.
         mmec "mmec": u8 = bits(8),
+        /// The identity within that MME.
         m_tmsi "m-TMSI": u32 = bits(32),
     }
 
@@ -81,30 +75,14 @@ enumerated! {
 }
 
 impl PowerOffset {
-    const DECIBELS: [f32; 8] = [-6.0, -4.77, -3.0, -1.77, 0.0, 1.0, 2.0, 3.0];
-
     /// The offset in decibels.
     pub fn db(self) -> f32 {
-        Self::DECIBELS[self as usize]
-    }
-
-    /// The offset within 0.05 dB of `db`.
-    pub fn from_db(db: f32) -> Option<Self> {
-        Self::from_index(Self::DECIBELS.iter().position(|value| (value - db).abs() < 0.05)?)
+        [-6.0, -4.77, -3.0, -1.77, 0.0, 1.0, 2.0, 3.0][self as usize]
     }
 }
 
-impl PlmnIdentity {
-    /// The identity written as `460-00`.
-    pub fn parse(text: &str) -> Option<Self> {
-        let (mcc, mnc) = text.split_once('-')?;
-        let (mcc, mnc) = (parse_digits(mcc)?, parse_digits(mnc)?);
-        (mcc.len() == 3 && (2..=3).contains(&mnc.len())).then_some(Self { mcc: Some(mcc), mnc })
-    }
-}
-
-impl fmt::Display for PlmnIdentity {
+impl fmt::Display for STmsi {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}-{}", format_digits(self.mcc.as_deref().unwrap_or_default()), format_digits(&self.mnc))
+        write!(f, "{:02x}-{:08x}", self.mmec, self.m_tmsi)
     }
 }

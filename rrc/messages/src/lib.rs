@@ -21,6 +21,8 @@
 //!
 //! `Default` gives zeros, empty lists and first alternatives, which need not be in range:
 //! `encode` checks. Extensions of releases after 9 are skipped, and are not encoded again.
+//!
+//! The types mirror ASN.1 that is frozen, so they are exhaustive: they gain no member or alternative.
 
 mod bearer;
 mod by_name;

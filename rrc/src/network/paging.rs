@@ -10,7 +10,7 @@ use super::plan::EMERGENCY;
 use super::setup::{MAX_RECORDS, Setup};
 use crate::STmsi;
 use crate::messages::{
-    self, Paging, PagingRecord, PagingUeIdentity, PcchMessage, TpcchMessage, TrunkingPaging, UePagingRecord,
+    Paging, PagingRecord, PagingUeIdentity, PcchMessage, TpcchMessage, TrunkingPaging, UePagingRecord,
 };
 
 /// How often a terminal is paged unless it answers.
@@ -54,7 +54,7 @@ impl TerminalPage {
     }
 
     fn identity(&self) -> PagingUeIdentity {
-        PagingUeIdentity::STmsi(messages::STmsi { mmec: self.s_tmsi.mmec, m_tmsi: self.s_tmsi.m_tmsi })
+        PagingUeIdentity::STmsi(self.s_tmsi)
     }
 }
 

@@ -9,12 +9,12 @@ use super::{Config, Paging};
 use crate::common;
 use crate::messages::{
     self, Alpha, BcchConfig, CellAccessRelatedInfo, CellBarred, CellReserved, ContentionResolutionTimer,
-    DefaultPagingCycle, DeltaFFormat1, DeltaFFormat1b, DeltaFFormat2, DeltaFListPucch, Int,
+    DefaultPagingCycle, DeltaFFormat1, DeltaFFormat1b, DeltaFFormat2, DeltaFListPucch,
     IntraFreqNeighCellInfo, MessagePowerOffsetGroupB, MessageSizeGroupA, ModificationPeriodCoeff, N310, Nb,
-    NumberOfRaPreambles, PcchConfig, PlmnIdentity, PlmnIdentityInfo, PowerRampingParameters,
-    PowerRampingStep, PreambleInfo, PreambleTargetPower, PreambleTransMax, PreamblesGroupAConfig, QHyst,
-    QOffsetRange, RaResponseWindowSize, RaSupervisionInfo, RachConfigCommon, SchedulingInfo, SetupRelease,
-    SiPeriodicity, SiWindowLength, Sib, Sib1, Sib2, Sib3, Sib4, SibTrunking, SizeOfRaPreamblesGroupA,
+    NumberOfRaPreambles, PcchConfig, PlmnIdentityInfo, PowerRampingParameters, PowerRampingStep,
+    PreambleInfo, PreambleTargetPower, PreambleTransMax, PreamblesGroupAConfig, QHyst, QOffsetRange,
+    RaResponseWindowSize, RaSupervisionInfo, RachConfigCommon, SchedulingInfo, SetupRelease, SiPeriodicity,
+    SiWindowLength, Sib, Sib1, Sib2, Sib3, Sib4, SibTrunking, SizeOfRaPreamblesGroupA,
     SoundingRsUlConfigCommon, SpecialSubframePatterns, SrsBandwidthConfig, SrsSubframeConfig,
     SubframeAssignment, T300, T310, T311, TimeAlignmentTimer, TpcchConfig, TrunkingPagingCycle,
     UeTimersAndConstants, UlCyclicPrefixLength, UplinkPowerControlCommon,
@@ -58,13 +58,10 @@ impl Sibs {
 fn sib1(config: &Config, others: &[Sib]) -> Result<Sib1, ConfigError> {
     within("cell_id", config.cell_id, 0..=(1 << 28) - 1)?;
     within("band", config.band, 1..=64)?;
-    let digits = |digits: &[u8]| digits.iter().map(|&digit| Int(digit.into())).collect();
-    let plmn_identity =
-        PlmnIdentity { mcc: Some(digits(&config.plmn.mcc())), mnc: digits(config.plmn.mnc()) };
     let mut sib1 = Sib1 {
         cell_access_related_info: CellAccessRelatedInfo {
             plmn_identity_list: vec![PlmnIdentityInfo {
-                plmn_identity,
+                plmn_identity: config.plmn.identity(),
                 cell_reserved_for_operator_use: CellReserved::NotReserved,
             }],
             tracking_area_code: config.tac,

@@ -8,12 +8,12 @@ use btrunc_phy::{Pci, Rnti, Tti};
 
 use super::connection::{Connection, Peer, Purpose, State, signalling_channel};
 use super::{DisconnectCause, Error, Event, Network, dedicated};
+use crate::Tgid;
 use crate::messages::{
     DedicatedInfo, DlCcchMessage, InitialUeIdentity, MeasResultEutra, MeasResultNeighCells,
     MeasurementReport, RatType, RrcConnectionReject, RrcConnectionRequest, RrcConnectionSetup, UlCcchMessage,
     UlDcchMessage,
 };
-use crate::{STmsi, Tgid};
 
 /// T300 and T301 as SIB2 gives them.
 const PROCEDURE_MS: u64 = 1000;
@@ -92,10 +92,8 @@ impl Network {
     }
 
     fn handle_request(&mut self, c_rnti: Rnti, request: &RrcConnectionRequest) -> Result<(), Error> {
-        let s_tmsi = match &request.ue_identity {
-            InitialUeIdentity::STmsi(identity) => {
-                Some(STmsi { mmec: identity.mmec, m_tmsi: identity.m_tmsi })
-            }
+        let s_tmsi = match request.ue_identity {
+            InitialUeIdentity::STmsi(identity) => Some(identity),
             InitialUeIdentity::RandomValue(_) => None,
         };
         // A terminal that asks anew has given up the connection that it had.

@@ -138,9 +138,7 @@ impl Pages {
 
 fn names(identity: &PagingUeIdentity, subscriber: Option<&Subscriber>) -> bool {
     subscriber.is_some_and(|subscriber| match identity {
-        PagingUeIdentity::STmsi(paged) => {
-            subscriber.s_tmsi.is_some_and(|own| (own.mmec, own.m_tmsi) == (paged.mmec, paged.m_tmsi))
-        }
+        PagingUeIdentity::STmsi(paged) => subscriber.s_tmsi == Some(*paged),
         PagingUeIdentity::Imsi(digits) => {
             digits.iter().map(|digit| digit.0).eq(subscriber.imsi.iter().map(|&digit| u16::from(digit)))
         }

@@ -7,9 +7,7 @@ use super::clock::Clock;
 use super::event::{CellAccess, Event, Events, TrunkingInfo};
 use crate::Plmn;
 use crate::common::occasions;
-use crate::messages::{
-    BcchDlSchMessage, CellBarred, Sib, Sib1, Sib2, Sib3, Sib4, SibTrunking, SibType, format_digits,
-};
+use crate::messages::{BcchDlSchMessage, CellBarred, Sib, Sib1, Sib2, Sib3, Sib4, SibTrunking, SibType};
 
 const VALIDITY_MS: u64 = 3 * 3600 * 1000;
 /// Every modification period is a multiple of this many subframes.
@@ -275,9 +273,7 @@ fn bit_set(numbers: &[u8]) -> u64 {
 
 /// The networks that SIB1 lists, in its order; `None` for a first entry that lacks its country code.
 pub(super) fn plmns(sib1: &Sib1) -> impl Iterator<Item = Option<Plmn>> {
-    sib1.plmns().into_iter().map(|plmn| {
-        format!("{}-{}", format_digits(plmn.mcc.as_deref()?), format_digits(&plmn.mnc)).parse().ok()
-    })
+    sib1.plmns().into_iter().map(|identity| Plmn::from_identity(&identity))
 }
 
 /// `TDD-Config` as the physical layer takes it.

@@ -1,3 +1,3 @@
-//! The messages against the encodings of other codecs, and against hostile bytes.
+//! The messages against the encodings of other codecs.
 
 mod samples;

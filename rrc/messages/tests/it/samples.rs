@@ -53,9 +53,12 @@ fn summary(message: &BcchDlSchMessage) -> String {
         BcchDlSchMessage::Sib1(sib1) => {
             let CellAccessRelatedInfo { tracking_area_code, cell_identity, .. } =
                 sib1.cell_access_related_info;
+            let PlmnIdentity { mcc, mnc } = &sib1.plmns()[0];
+            let text = |digits: &[Digit]| digits.iter().map(|digit| digit.0.to_string()).collect::<String>();
             format!(
-                "sib1\t{}\t{tracking_area_code}\t{cell_identity}\t{}",
-                sib1.plmns()[0],
+                "sib1\t{}-{}\t{tracking_area_code}\t{cell_identity}\t{}",
+                text(mcc.as_ref().unwrap()),
+                text(mnc),
                 sib1.freq_band_indicator
             )
         }
@@ -107,11 +110,21 @@ fn errors_name_their_cause() {
 }
 
 #[test]
+fn a_number_beyond_its_range_is_refused() {
+    let mut bytes = ReconfigurationTrunking::default().encode().unwrap();
+    // Five presence bits, the extension bit, the cycle in three and the frame in seven: then the subframe.
+    bytes[2] = 9 << 4;
+    assert_eq!(ReconfigurationTrunking::decode(&bytes).unwrap().tpcch_config.subframe_number, 9);
+    bytes[2] = 10 << 4;
+    assert!(ReconfigurationTrunking::decode(&bytes).is_err());
+}
+
+#[test]
 fn enumerations_give_the_numbers_in_their_names() {
     assert_eq!(TReordering::from_number(35), Some(TReordering::Ms35));
     assert_eq!(PreambleTargetPower::DBmMinus104.number(), Some(-104));
     assert_eq!(PdcpSnSize::Len12bits.number(), Some(12));
     assert_eq!([PollPdu::PInfinity.number(), PollByte::Spare1.number()], [None, None]);
-    assert_eq!(PowerOffset::from_db(-4.77).unwrap().to_string(), "dB-4dot77");
+    assert_eq!(PowerOffset::DBMinus4dot77.to_string(), "dB-4dot77");
     assert_eq!(ReportInterval::Min6.milliseconds(), Some(360_000));
 }

@@ -6,7 +6,7 @@ use super::radio::{self, Timers};
 use super::{Connection, SendError, State};
 use crate::common::amount;
 use crate::messages::{
-    self, DlCcchMessage, EstablishmentCause, InitialUeIdentity, RrcConnectionRequest, RrcConnectionSetup,
+    DlCcchMessage, EstablishmentCause, InitialUeIdentity, RrcConnectionRequest, RrcConnectionSetup,
     RrcConnectionSetupComplete, Sib2, Transaction, UlCcchMessage, UlDcchMessage,
 };
 use crate::terminal::camp::Camp;
@@ -75,7 +75,7 @@ impl Connection {
             return self.leave(DisconnectCause::Barred, camp);
         }
         let ue_identity = match camp.config.subscriber.as_ref().and_then(|subscriber| subscriber.s_tmsi) {
-            Some(own) => InitialUeIdentity::STmsi(messages::STmsi { mmec: own.mmec, m_tmsi: own.m_tmsi }),
+            Some(own) => InitialUeIdentity::STmsi(own),
             None => InitialUeIdentity::RandomValue(self.rng.random_range(0..1 << 40)),
         };
         let message = RrcConnectionRequest {

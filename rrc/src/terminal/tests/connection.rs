@@ -97,7 +97,8 @@ fn an_individual_call_competes_with_group_calls_by_priority() {
     let mut talk = Talk::new(|_| {});
     talk.bench.page([record(&[1])]);
     for call_priority in [100, 99] {
-        let ue_identity = m::PagingUeIdentity::Imsi(m::parse_digits(IMSI).unwrap());
+        let ue_identity =
+            m::PagingUeIdentity::Imsi(IMSI.bytes().map(|digit| m::Int((digit - b'0').into())).collect());
         let ue_paging = Some(vec![m::UePagingRecord { ue_identity, call_priority }]);
         talk.bench.send_tpcch(m::TrunkingPaging { ue_paging, ..Default::default() });
         talk.run(60);

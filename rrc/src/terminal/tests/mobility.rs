@@ -85,7 +85,7 @@ fn a_barred_or_foreign_cell_is_left_for_a_weaker_one_and_not_returned_to() {
         assert_eq!(bench.measure(&[-80.0, -100.0], 100), Some((0, 2)));
         let access = &mut bench.sib1.cell_access_related_info;
         access.cell_barred = m::CellBarred::NotBarred;
-        access.plmn_identity_list[0].plmn_identity = m::PlmnIdentity::parse("460-00").unwrap();
+        access.plmn_identity_list[0].plmn_identity = "460-00".parse::<Plmn>().unwrap().identity();
         bench.enter(2);
         assert_eq!(bench.measure(&[-80.0, -100.0], 3000), None);
     }

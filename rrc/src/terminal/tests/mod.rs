@@ -16,8 +16,8 @@ use btrunc_phy::modulation::Modulation;
 use btrunc_phy::{Bandwidth, Ports, TddConfig};
 
 use super::*;
-use crate::Tgid;
 use crate::messages::{self as m, Sib, SibType};
+use crate::{Plmn, Tgid};
 
 const BLOCKS: Allocation = Allocation::Localized { start: 4, count: 2 };
 const TGID: u64 = 0x460_0123_4567;
@@ -89,7 +89,7 @@ impl Bench {
         let access = &mut sib1.cell_access_related_info;
         access.cell_barred = m::CellBarred::NotBarred;
         access.plmn_identity_list = vec![m::PlmnIdentityInfo {
-            plmn_identity: m::PlmnIdentity::parse("001-01").unwrap(),
+            plmn_identity: Plmn::TEST.identity(),
             cell_reserved_for_operator_use: m::CellReserved::NotReserved,
         }];
         sib1.cell_selection_info.q_rx_lev_min = -60;

@@ -1,7 +1,9 @@
-//! The identities of a network and of a terminal (TS 23.003 2.9, 12.1).
+//! The identity of a network (TS 23.003 12.1).
 
 use std::fmt;
 use std::str::FromStr;
+
+use crate::messages::{Digit, Int, PlmnIdentity};
 
 /// A public land mobile network: a country code of three digits and a network code of two or three.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -43,6 +45,17 @@ impl Plmn {
     pub const fn is_test(&self) -> bool {
         matches!(self.mcc, [0, 0, 1] | [9, 9, 9])
     }
+
+    /// `None` for an identity that lacks its country code.
+    pub(crate) fn from_identity(identity: &PlmnIdentity) -> Option<Self> {
+        let digits = |digits: &[Digit]| digits.iter().map(|digit| digit.0 as u8).collect::<Vec<_>>();
+        Self::new(&digits(identity.mcc.as_ref()?), &digits(&identity.mnc))
+    }
+
+    pub(crate) fn identity(&self) -> PlmnIdentity {
+        let digits = |digits: &[u8]| digits.iter().map(|&digit| Int(digit.into())).collect();
+        PlmnIdentity { mcc: Some(digits(&self.mcc)), mnc: digits(self.mnc()) }
+    }
 }
 
 impl FromStr for Plmn {
@@ -62,21 +75,6 @@ impl fmt::Display for Plmn {
         self.mcc.iter().try_for_each(|digit| write!(f, "{digit}"))?;
         f.write_str("-")?;
         self.mnc().iter().try_for_each(|digit| write!(f, "{digit}"))
-    }
-}
-
-/// The temporary identity by which a terminal is paged.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct STmsi {
-    /// The code of the MME that gave it.
-    pub mmec: u8,
-    /// The identity within that MME.
-    pub m_tmsi: u32,
-}
-
-impl fmt::Display for STmsi {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:02x}-{:08x}", self.mmec, self.m_tmsi)
     }
 }
 
