@@ -4,7 +4,8 @@ use btrunc_l2::scheduler::CommonFormat;
 use btrunc_phy::{Bandwidth, Cell, CyclicPrefix, Pci, PhichDuration, PhichResource, Ports, TddConfig, Tti};
 use btrunc_rrc::network::Config;
 
-use super::reader::{Result, Table, Value, list};
+use super::error::Result;
+use super::reader::{Table, Value, list};
 
 /// The values of `p-a` and `p-t`.
 pub(super) const POWER_OFFSETS_DB: [f32; 8] = [-6.0, -4.77, -3.0, -1.77, 0.0, 1.0, 2.0, 3.0];

@@ -9,14 +9,15 @@ use btrunc_rrc::network::ConfigError;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::Error;
-
-pub(super) type Result<T> = std::result::Result<T, Error>;
+use super::{Error, Result};
 
 /// Letter case does not count in keys and names, and a hyphen is an underscore.
+pub(super) fn folded(name: &str) -> impl Iterator<Item = char> {
+    name.trim().chars().map(|c| if c == '-' { '_' } else { c.to_ascii_lowercase() })
+}
+
 pub(super) fn same(a: &str, b: &str) -> bool {
-    let fold = |c: char| if c == '-' { '_' } else { c.to_ascii_lowercase() };
-    a.trim().chars().map(fold).eq(b.trim().chars().map(fold))
+    folded(a).eq(folded(b))
 }
 
 /// Up to a screenful of `items`, with commas between.
@@ -251,6 +252,16 @@ impl<'a> Table<'a> {
             *field = read(value)?;
         }
         Ok(())
+    }
+
+    /// The values of two keys, of which at most one may be given.
+    pub(super) fn either(&self, keys: [&'static str; 2]) -> Result<[Option<Value<'a>>; 2]> {
+        match keys.map(|key| self.get(key)) {
+            [Some(_), Some(second)] => {
+                Err(second.error(format_args!("give this or `{}`, not both", keys[0])))
+            }
+            values => Ok(values),
+        }
     }
 
     /// Reads the table under `key`, if it is there.

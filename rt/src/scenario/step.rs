@@ -1,90 +1,17 @@
 //! The `[[step]]` tables: what happens, and when.
 
 use btrunc_rrc::network::Config;
-use btrunc_rrc::warning::Request;
 
 use super::cell::{read_gain, read_settings};
-use super::group::{Library, Traffic};
-use super::reader::{Result, Table, Value, list};
+use super::error::Result;
+use super::group::read_priority;
+use super::reader::{Table, Value, list};
+use super::traffic::{Library, Traffic};
 use super::warning::Warnings;
-use super::{MAX_DURATION_MS, Scenario};
+use super::{Action, MAX_DURATION_MS, Scenario};
 
-/// Something that happens. Cells, groups and terminals are named by their places in the scenario,
-/// and a `for_ms` of `None` has no end.
-#[derive(Clone, Debug)]
-pub(crate) enum Action {
-    Call { group: usize, cells: Vec<usize>, for_ms: Option<u64> },
-    Release { group: usize },
-    Nas { group: usize, bytes: Vec<u8> },
-    ShortMessage { group: usize, bytes: Vec<u8> },
-    Reconfigure { cell: usize, config: Box<Config> },
-    Warn(Request),
-    Cancel { message_id: u16 },
-    Page { terminal: usize, priority: Option<u8> },
-    Join { terminal: usize, group: usize },
-    Move { terminal: usize, cell: usize, gain_db: f64, over_ms: u64 },
-    Outage { terminal: usize, for_ms: u64 },
-    Connect { terminal: usize },
-    Disconnect { terminal: usize },
-    Talk { terminal: usize, group: usize, for_ms: Option<u64> },
-    Dial { caller: usize, callee: usize, priority: u8, traffic: Traffic, for_ms: Option<u64> },
-}
-
-impl Action {
-    /// The group that it concerns.
-    pub(crate) fn group(&self) -> Option<usize> {
-        match *self {
-            Self::Call { group, .. }
-            | Self::Release { group }
-            | Self::Nas { group, .. }
-            | Self::ShortMessage { group, .. }
-            | Self::Join { group, .. }
-            | Self::Talk { group, .. } => Some(group),
-            _ => None,
-        }
-    }
-
-    /// One line of the story.
-    pub(crate) fn describe(&self, scenario: &Scenario) -> String {
-        let who = |terminal: &usize| &scenario.terminals[*terminal].name;
-        let place = |cell: &usize| &scenario.cells[*cell].name;
-        let (group, traffic) = self
-            .group()
-            .map(|group| &scenario.groups[group])
-            .map(|g| (g.to_string(), g.traffic()))
-            .unwrap_or_default();
-        match self {
-            Self::Call { .. } => format!("a call is requested for {group}, with {traffic}"),
-            Self::Release { .. } => format!("the call of {group} is over"),
-            Self::Nas { .. } => format!("a NAS message is sent to {group}"),
-            Self::ShortMessage { .. } => format!("a short message is sent to {group}"),
-            Self::Reconfigure { cell, .. } => format!("{} is reconfigured", place(cell)),
-            Self::Warn(request) => format!(
-                "warning {} is issued, with serial number {:#06x}",
-                request.message_id, request.serial
-            ),
-            Self::Cancel { message_id } => format!("warning {message_id} is cancelled"),
-            Self::Page { terminal, .. } => format!("{} is paged", who(terminal)),
-            Self::Join { terminal, .. } => format!("{} selects {group}", who(terminal)),
-            Self::Move { terminal, cell, gain_db, over_ms } => {
-                format!(
-                    "{} moves: the gain from {} goes to {gain_db} dB over {over_ms} ms",
-                    who(terminal),
-                    place(cell)
-                )
-            }
-            Self::Outage { terminal, for_ms } => {
-                format!("{} is out of coverage for {for_ms} ms", who(terminal))
-            }
-            Self::Connect { terminal } => format!("{} asks for a connection", who(terminal)),
-            Self::Disconnect { terminal } => format!("the connection of {} is over", who(terminal)),
-            Self::Talk { terminal, .. } => {
-                format!("{} pushes to talk to {group}, with {traffic}", who(terminal))
-            }
-            Self::Dial { caller, callee, .. } => format!("{} calls {}", who(caller), who(callee)),
-        }
-    }
-}
+/// That of an individual call, unless its step gives one.
+const DIAL_PRIORITY: u8 = 100;
 
 #[derive(Clone, Debug)]
 pub(super) struct Step {
@@ -119,7 +46,7 @@ const VERBS: [(&str, Verb); 15] = [
     ("warn", |id, table, context| Ok(vec![Action::Warn(context.warnings.start(id, table)?)])),
     ("cancel", |id, _, context| Ok(vec![Action::Cancel { message_id: context.warnings.cancel(id)? }])),
     ("page", |name, table, context| {
-        let priority = table.optional("priority", |v| v.number(1..=255))?;
+        let priority = table.optional("priority", read_priority)?;
         Ok(vec![Action::Page { terminal: context.scenario.find_terminal(name)?, priority }])
     }),
     ("join", |groups, table, context| {
@@ -151,7 +78,7 @@ const VERBS: [(&str, Verb); 15] = [
     ("dial", dial),
 ];
 
-pub(super) fn read_time(value: Value) -> Result<u64> {
+fn read_time(value: Value) -> Result<u64> {
     value.number(0..=MAX_DURATION_MS)
 }
 
@@ -171,8 +98,11 @@ pub(super) fn read_steps(table: &Table, context: &mut Context) -> Result<Vec<Ste
         return Err(second.error("a step does one thing: begin another [[step]] for this"));
     }
     let actions = verb(value, table, context)?;
-    let stagger_ms =
-        if actions.len() > 1 { table.optional("stagger_ms", |v| v.number(0..=60_000))? } else { None };
+    let stagger_ms = if actions.iter().any(|action| action.group().is_some()) {
+        table.optional("stagger_ms", |v| v.number(0..=60_000))?
+    } else {
+        None
+    };
     Ok((0..)
         .zip(actions)
         .map(|(index, action)| Step { at_ms: at_ms + index * stagger_ms.unwrap_or(0), action })
@@ -185,11 +115,10 @@ fn for_groups(groups: Value, context: &Context, action: impl Fn(usize) -> Action
 
 fn read_bytes(table: &Table) -> Result<Vec<u8>> {
     const MAX_BYTES: usize = 2000;
-    let (value, bytes) = match table.get("text") {
-        Some(text) => (text, text.text()?.into_bytes()),
-        None => {
-            table.need("hex", "the message as `hex` or as `text`").and_then(|hex| Ok((hex, hex.bytes()?)))?
-        }
+    let (value, bytes) = match table.either(["text", "hex"])? {
+        [Some(text), _] => (text, text.text()?.into_bytes()),
+        [_, Some(hex)] => (hex, hex.bytes()?),
+        _ => return Err(table.error("give the message as `hex` or as `text`")),
     };
     if (1..=MAX_BYTES).contains(&bytes.len()) {
         Ok(bytes)
@@ -201,8 +130,9 @@ fn read_bytes(table: &Table) -> Result<Vec<u8>> {
 fn call(groups: Value, table: &Table, context: &mut Context) -> Result<Vec<Action>> {
     let scenario = context.scenario;
     let mut cells: Vec<_> = (0..scenario.cells.len()).collect();
-    table.set("cells", &mut cells, |names| {
-        names.items().into_iter().map(|name| scenario.find_cell(name)).collect()
+    table.set("cells", &mut cells, |names| match names.items() {
+        none if none.is_empty() => Err(names.not("one or more cells")),
+        names => names.into_iter().map(|name| scenario.find_cell(name)).collect(),
     })?;
     cells.sort_unstable();
     cells.dedup();
@@ -242,7 +172,7 @@ fn dial(name: Value, table: &Table, context: &mut Context) -> Result<Vec<Action>
     if caller == callee {
         return Err(to.not("another terminal"));
     }
-    let priority = table.optional("priority", |v| v.number(1..=255))?.unwrap_or(100);
+    let priority = table.optional("priority", read_priority)?.unwrap_or(DIAL_PRIORITY);
     let traffic = Traffic::read(table, context.library)?;
     if matches!(traffic, Traffic::Udp { .. }) {
         return Err(table.error("udp: an individual call carries `speech` or `rate_kbps`"));

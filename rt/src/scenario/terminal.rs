@@ -6,7 +6,8 @@ use btrunc_phy::sim::{Correlation, Link, Propagation};
 use btrunc_rrc::STmsi;
 use btrunc_rrc::terminal::{Capability, Config, Groups, Subscriber};
 
-use super::reader::{Result, Table, Value};
+use super::error::Result;
+use super::reader::{Table, Value};
 use super::{MAX_DURATION_MS, Scenario};
 
 /// The air between a terminal and the cells.

@@ -63,6 +63,19 @@ fn a_mistake_names_the_line_the_key_and_what_is_allowed() {
             "line 4: step: at 9 ms, group 46001234567 has no call",
         ),
         (&format!("{GROUP}count = 5000"), "line 4: count: 5000 is not a whole number from 1 to 4096"),
+        (&format!("{GROUP}discard_ms = 60"), "750, 1500, infinity"),
+        (
+            &format!("{GROUP}[[step]]\nat_ms = 1\ncall = 46001234567\ncells = []"),
+            "line 7: cells: [] is not one or more",
+        ),
+        (
+            "[[step]]\nat_ms = 1\nwarn = 4381\ntext = 'a'\nhex = '00'",
+            "line 6: hex: give this or `text`, not both",
+        ),
+        (
+            "[[step]]\nat_ms = 1\nwarn = 4355\npopup = false",
+            "line 5: popup: it is part of ETWS's warning type",
+        ),
         (&"[[terminal]]\n".repeat(65), "line 66: terminal: the limit is 64"),
     ] {
         assert!(refusal(body).contains(expected), "{:?} lacks {expected:?}", refusal(body));
@@ -85,6 +98,19 @@ fn a_load_that_cannot_fit_says_so() {
         refusal(&calls(0))
     );
     assert!(format!("version = 1\n{}", calls(200)).parse::<Scenario>().is_ok());
+}
+
+#[test]
+fn a_step_takes_each_group_once_however_often_and_few_it_names() {
+    let calls = |count: usize, names: &str| {
+        let text = format!(
+            "version = 1\ngroup = {{ name = 'a', id = 46001234567, count = {count} }}
+             step = {{ at_ms = 0, call = [{names}], for_ms = 1, stagger_ms = 100 }}"
+        );
+        text.parse::<Scenario>().unwrap().steps.len() / 2
+    };
+    assert_eq!(calls(1, "'A', 46001234567"), 1);
+    assert_eq!(calls(MAX_GROUPS, &"'a',".repeat(20_000)), MAX_GROUPS);
 }
 
 #[test]

@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::group::Library;
-use super::reader::{Result, Value};
-use super::step::{Action, Context, Step, read_start, read_steps};
+use super::error::Result;
+use super::reader::Value;
+use super::step::{Context, Step, read_start, read_steps};
+use super::traffic::Library;
 use super::warning::Warnings;
-use super::{MAX_STEPS, Scenario};
+use super::{Action, MAX_STEPS, Scenario};
 
 /// How long a call stays up after its last SDU, so that the cell can send it.
 pub(crate) const HANG_MS: u64 = 60;

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use btrunc_rrc::network::{Config, Network};
 use btrunc_rrc::warning::{Body, Request, SerialNumber, WarningType};
 
-use super::reader::{Result, Table, Value, list};
+use super::error::Result;
+use super::reader::{Table, Value, list};
 
 /// Message code 1, with ETWS's alert and pop-up bits set.
 const FIRST_SERIAL: u16 = 0x3010;
@@ -32,13 +33,18 @@ impl Warnings {
         let next = self.serials.get(&message_id).map_or(first, |&last| SerialNumber(last).updated().0);
         let mut request = Request::new(message_id, next);
         table.set("serial", &mut request.serial, |v| v.number(0..=u16::MAX))?;
-        table.set("hex", &mut request.body, |v| Ok(Some(Body::Data(v.bytes()?))))?;
-        table.set("text", &mut request.body, |v| Ok(Some(Body::Text(v.text()?))))?;
+        request.body = match table.either(["text", "hex"])? {
+            [Some(text), _] => Some(Body::Text(text.text()?)),
+            [_, Some(hex)] => Some(Body::Data(hex.bytes()?)),
+            _ => None,
+        };
         table.set("language", &mut request.language, |v| Ok(Some(v.text()?.to_lowercase())))?;
+        let flags = ["user_alert", "popup"].map(|key| table.get(key));
         if let Some(hazard) = table.optional("hazard", Value::parsed)? {
-            let [user_alert, popup] =
-                ["user_alert", "popup"].map(|key| table.get(key).map_or(Ok(true), Value::flag));
+            let [user_alert, popup] = flags.map(|flag| flag.map_or(Ok(true), Value::flag));
             request.warning_type = Some(WarningType { hazard, user_alert: user_alert?, popup: popup? });
+        } else if let Some(flag) = flags[0].or(flags[1]) {
+            return Err(flag.error("it is part of ETWS's warning type: give `hazard` too"));
         }
         table.refuse_unknown_keys()?;
         self.trial.warnings().start(&request).map_err(|error| id.error(error))?;
