@@ -8,7 +8,7 @@ use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use btrunc_rrc::Tgid;
 use btrunc_rrc::terminal::Event as News;
 use btrunc_rt::media::{Band, NARROWBAND_HZ, Recorder, Sound};
@@ -191,6 +191,7 @@ fn append(path: &Path, sound: &Sound) -> Result<()> {
             samples.iter().try_for_each(|&sample| writer.write_sample(sample))?;
             writer.finalize()?;
         }
+        _ => bail!("its codec has no file format"),
     }
     Ok(())
 }

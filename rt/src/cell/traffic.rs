@@ -6,7 +6,7 @@ use std::sync::Arc;
 use btrunc_hw::{Error, Result};
 use btrunc_l2::pdcp::MAX_SDU_BYTES;
 
-use crate::media::{Flow, Talker};
+use crate::media::{Flow, Player};
 use crate::scenario::Traffic;
 
 /// The most datagrams that are taken from a socket in one subframe.
@@ -14,7 +14,7 @@ const MAX_DATAGRAMS: usize = 256;
 
 #[derive(Clone, Debug)]
 enum Source {
-    Speech(Talker),
+    Speech(Player),
     Constant { flow: Flow, kbps: u64, packet_bytes: usize, sent: u64 },
     Udp { flow: Flow, socket: Arc<UdpSocket> },
 }
@@ -32,7 +32,7 @@ impl Feed {
     pub(super) fn new(traffic: &Traffic, number: usize) -> Result<Self> {
         let flow = Flow::new(number as u16);
         let source = match *traffic {
-            Traffic::Speech { ref clip, repeats } => Source::Speech(Talker::new(clip.clone(), flow, repeats)),
+            Traffic::Speech { ref clip, repeats } => Source::Speech(Player::new(clip.clone(), flow, repeats)),
             Traffic::Constant { kbps, packet_bytes } => {
                 Source::Constant { flow, kbps: kbps.into(), packet_bytes, sent: 0 }
             }
@@ -68,7 +68,7 @@ impl Feed {
             return Vec::new();
         }
         match &mut self.source {
-            Source::Speech(talker) => Vec::from_iter(talker.poll_sdu(elapsed_ms)),
+            Source::Speech(player) => Vec::from_iter(player.poll_sdu(elapsed_ms)),
             Source::Constant { flow, kbps, packet_bytes, sent } => {
                 let due = 1 + elapsed_ms * *kbps / (8 * *packet_bytes as u64);
                 let numbered = |number: u64| {

@@ -1,10 +1,9 @@
-//! Recorded speech, and its sending as RTP.
+//! Speech from WAV and AMR files, as RTP payloads.
 
 use std::f64::consts::PI;
 use std::sync::Arc;
 
 use super::amr::is_silent;
-use super::packet::Rtp;
 use super::{Band, FRAME_MS, Flow, Law, NARROWBAND_HZ, Packing};
 
 const G711_FRAME_SAMPLES: usize = (NARROWBAND_HZ * FRAME_MS / 1000) as usize;
@@ -20,10 +19,10 @@ pub struct ClipError(String);
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Clip {
     codec: &'static str,
-    payload_type: u8,
-    frame_ticks: u32,
+    pub(super) payload_type: u8,
+    pub(super) frame_ticks: u32,
     /// Empty where discontinuous transmission sends nothing.
-    payloads: Arc<[Vec<u8>]>,
+    pub(super) payloads: Arc<[Vec<u8>]>,
 }
 
 impl Clip {
@@ -31,11 +30,6 @@ impl Clip {
     pub const SAMPLE_WAV: &[u8] = include_bytes!("../../assets/speech.wav");
     /// The same sentence as an AMR file, at 12.2 kbit/s throughout.
     pub const SAMPLE_AMR: &[u8] = include_bytes!("../../assets/speech.amr");
-
-    /// [`Self::SAMPLE_AMR`], octet-aligned.
-    pub fn sample_amr() -> Self {
-        Self::parse(Self::SAMPLE_AMR, Law::A, Packing::OctetAligned).expect("the sample is a whole AMR file")
-    }
 
     /// Reads a WAV file of any rate, to be sent under `law`, or an AMR or AMR-WB file, to be sent with
     /// `packing`. A file that is cut short gives what it holds.
@@ -56,11 +50,15 @@ impl Clip {
                 ));
             }
         };
-        if clip.packets() == 0 { Err(ClipError("it holds no speech".into())) } else { Ok(clip) }
+        if clip.payloads.iter().all(Vec::is_empty) {
+            Err(ClipError("it holds no speech".into()))
+        } else {
+            Ok(clip)
+        }
     }
 
     /// The codec's name.
-    pub fn codec(&self) -> &'static str {
+    pub(crate) fn codec(&self) -> &'static str {
         self.codec
     }
 
@@ -70,12 +68,8 @@ impl Clip {
     }
 
     /// The size of its largest SDU.
-    pub fn sdu_bytes(&self) -> usize {
+    pub(crate) fn sdu_bytes(&self) -> usize {
         Flow::RTP_OVERHEAD + self.payloads.iter().map(Vec::len).max().unwrap_or(0)
-    }
-
-    fn packets(&self) -> usize {
-        self.payloads.iter().filter(|payload| !payload.is_empty()).count()
     }
 
     fn from_amr(band: Band, mut body: &[u8], packing: Packing) -> Self {
@@ -143,46 +137,4 @@ fn to_narrowband(samples: Vec<f32>, rate: u32) -> Vec<f32> {
         span.map(|at| samples[at] * tap(at as f64 - centre)).sum()
     };
     (0..(samples.len() as f64 / step) as usize).map(|index| filter(index as f64 * step)).collect()
-}
-
-/// Sends a clip in real time.
-#[derive(Clone, Debug)]
-pub struct Talker {
-    clip: Clip,
-    flow: Flow,
-    repeats: bool,
-    frame: u64,
-    sequence: u16,
-    talking: bool,
-}
-
-impl Talker {
-    /// A talker at the start of `clip`, which it says once unless it `repeats`.
-    pub fn new(clip: Clip, flow: Flow, repeats: bool) -> Self {
-        Self { clip, flow, repeats, frame: 0, sequence: 0, talking: false }
-    }
-
-    /// The next SDU that is due, `elapsed_ms` after the first.
-    pub fn poll_sdu(&mut self, elapsed_ms: u64) -> Option<Vec<u8>> {
-        while !self.is_done() && self.frame * u64::from(FRAME_MS) <= elapsed_ms {
-            let payload = self.clip.payloads[self.frame as usize % self.clip.payloads.len()].clone();
-            let timestamp = (self.frame as u32).wrapping_mul(self.clip.frame_ticks);
-            self.frame += 1;
-            let marker = !std::mem::replace(&mut self.talking, !payload.is_empty());
-            if self.talking {
-                let (payload_type, sequence, ssrc) =
-                    (self.clip.payload_type, self.sequence, self.flow.ssrc());
-                self.sequence = sequence.wrapping_add(1);
-                return Some(
-                    self.flow.wrap(&Rtp { marker, payload_type, sequence, timestamp, ssrc, payload }.emit()),
-                );
-            }
-        }
-        None
-    }
-
-    /// Whether the whole clip has been sent.
-    pub fn is_done(&self) -> bool {
-        !self.repeats && self.frame >= self.clip.payloads.len() as u64
-    }
 }

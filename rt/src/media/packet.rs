@@ -1,5 +1,7 @@
 //! IP, UDP and RTP headers (RFC 791, 8200, 768, 3550).
 
+use std::net::IpAddr;
+
 const UDP: u8 = 17;
 const IPV4_HEADER_BYTES: usize = 20;
 const IPV6_HEADER_BYTES: usize = 40;
@@ -23,6 +25,8 @@ fn checksum(parts: &[&[u8]]) -> [u8; 2] {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Datagram<'a> {
+    /// The destination address.
+    pub address: IpAddr,
     /// The destination port.
     pub port: u16,
     /// What it carries.
@@ -33,17 +37,23 @@ impl<'a> Datagram<'a> {
     /// `None` unless `packet` is a whole IPv4 or IPv6 packet of UDP. Checksums are not verified: the
     /// transport block's CRC has been.
     pub fn parse(packet: &'a [u8]) -> Option<Self> {
-        let udp = match packet.first()? >> 4 {
+        let (address, udp) = match packet.first()? >> 4 {
             4 => {
                 let is_fragment = word(packet, 6)? & 0x3FFF != 0;
                 let header = 4 * usize::from(packet[0] & 0xF);
                 let suits = !is_fragment && *packet.get(9)? == UDP && header >= IPV4_HEADER_BYTES;
-                packet.get(header..).filter(|_| suits)?
+                (
+                    IpAddr::from(*packet.get(16..)?.first_chunk::<4>()?),
+                    packet.get(header..).filter(|_| suits)?,
+                )
             }
-            6 => packet.get(IPV6_HEADER_BYTES..).filter(|_| packet[6] == UDP)?,
+            6 => {
+                let udp = packet.get(IPV6_HEADER_BYTES..).filter(|_| packet[6] == UDP)?;
+                (IpAddr::from(*packet[24..].first_chunk::<16>()?), udp)
+            }
             _ => return None,
         };
-        Some(Self { port: word(udp, 2)?, payload: udp.get(UDP_HEADER_BYTES..word(udp, 4)?.into())? })
+        Some(Self { address, port: word(udp, 2)?, payload: udp.get(UDP_HEADER_BYTES..word(udp, 4)?.into())? })
     }
 }
 

@@ -1,102 +1,17 @@
 //! From the SDUs of one bearer to sound that keeps time.
-//!
-//! A listener never sees the session description, so the codec is told from the packets themselves.
 
 use std::collections::VecDeque;
 
+use super::codec::Codec;
 use super::packet::Rtp;
-use super::{Band, Datagram, FRAME_MS, Law, NARROWBAND_HZ, Packing};
+use super::{Datagram, Sound};
 
-/// How many packets are looked at before a codec is chosen.
+/// How many packets of one payload type are looked at before a codec is chosen.
 const EVIDENCE: usize = 4;
 /// How far a timestamp may stray from the time on the air, and still be believed.
 const JITTER_MS: u64 = 2000;
 /// The longest silence that is written out in full.
 const MAX_GAP_MS: u64 = 600_000;
-
-/// A stretch of sound.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Sound {
-    /// Frames as an .amr file stores them after [`Band::magic`].
-    Amr(Band, Vec<u8>),
-    /// Linear samples at 8 kHz.
-    Pcm(Vec<i16>),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Codec {
-    Amr(Band, Packing),
-    G711(Law),
-}
-
-impl Codec {
-    /// The codec that most of `packets` fit. Payload types decide only where RFC 3551 fixes them.
-    pub(super) fn recognise(packets: &[Rtp]) -> Option<Self> {
-        let loudness = |law: &Law| {
-            packets
-                .iter()
-                .flat_map(|packet| &packet.payload)
-                .map(|&code| i64::from(law.decode(code)).abs())
-                .sum::<i64>()
-        };
-        // Speech that is decoded under the wrong law is much the louder.
-        let law =
-            Law::ALL.into_iter().find(|law| packets.iter().any(|p| p.payload_type == law.payload_type()));
-        let g711 = Self::G711(law.or(Law::ALL.into_iter().min_by_key(loudness))?);
-        let amr = [Packing::BandwidthEfficient, Packing::OctetAligned]
-            .into_iter()
-            .flat_map(|packing| [Band::Wide, Band::Narrow].map(|band| Self::Amr(band, packing)));
-        let score = |codec: Self| {
-            let ticks: Vec<_> =
-                packets.iter().map(|packet| codec.decode(packet).map(|(_, ticks)| ticks)).collect();
-            let steps = packets.windows(2).map(|pair| pair[1].timestamp.wrapping_sub(pair[0].timestamp));
-            let in_step = steps.zip(&ticks).filter(|&(step, &ticks)| ticks == Some(step)).count();
-            // Any bytes at all are valid G.711.
-            let fitting =
-                if codec == g711 && law.is_none() { in_step } else { ticks.iter().flatten().count() };
-            (2 * fitting > packets.len()).then_some((in_step + fitting, codec))
-        };
-        [g711]
-            .into_iter()
-            .chain(amr)
-            .filter_map(score)
-            .max_by_key(|&(score, _)| score)
-            .map(|(_, codec)| codec)
-    }
-
-    /// The sound in a packet, and its length in RTP clock ticks.
-    fn decode(self, packet: &Rtp) -> Option<(Sound, u32)> {
-        match self {
-            Self::Amr(band, packing) => {
-                let frames = packing.unpack(band, &packet.payload)?;
-                Some((Sound::Amr(band, frames.concat()), frames.len() as u32 * band.frame_ticks()))
-            }
-            // Anything shorter than a millisecond is a telephone event or comfort noise.
-            Self::G711(law) => (packet.payload.len() >= 8).then(|| {
-                (
-                    Sound::Pcm(packet.payload.iter().map(|&code| law.decode(code)).collect()),
-                    packet.payload.len() as u32,
-                )
-            }),
-        }
-    }
-
-    fn ticks_per_ms(self) -> u64 {
-        u64::from(match self {
-            Self::Amr(band, _) => band.frame_ticks() / FRAME_MS,
-            Self::G711(_) => NARROWBAND_HZ / 1000,
-        })
-    }
-
-    fn silence(self, ticks: u64, lost: bool) -> Sound {
-        match self {
-            Self::Amr(band, _) => {
-                Sound::Amr(band, vec![band.filler(lost); (ticks / u64::from(band.frame_ticks())) as usize])
-            }
-            Self::G711(_) => Sound::Pcm(vec![0; ticks as usize]),
-        }
-    }
-}
 
 /// The packet that was recorded last.
 #[derive(Clone, Copy, Debug)]
@@ -115,11 +30,10 @@ struct Last {
 /// Frames that are lost or never sent are filled in, so that the sound lasts as long as the call.
 #[derive(Debug, Default)]
 pub struct Recorder {
-    /// Packets of a stream whose codec is not known yet, and when each came.
+    /// Packets of streams whose codec is not known yet, and when each came.
     unknown: Vec<(u64, Rtp)>,
     last: Option<Last>,
     sounds: VecDeque<Sound>,
-    lost: u64,
 }
 
 impl Recorder {
@@ -134,18 +48,18 @@ impl Recorder {
             self.unknown.clear();
             self.record(last.codec, now_ms, &packet);
         } else {
+            let payload_type = packet.payload_type;
             self.unknown.push((now_ms, packet));
-            if self.unknown.len() >= EVIDENCE {
-                self.flush();
+            if self.unknown.iter().filter(|(_, held)| held.payload_type == payload_type).count() >= EVIDENCE {
+                self.decide(payload_type);
             }
         }
     }
 
     /// Decides on the packets that are held back as evidence. Call it at the end of a call.
     pub fn flush(&mut self) {
-        let (times, packets): (Vec<_>, Vec<_>) = self.unknown.drain(..).unzip();
-        if let Some(codec) = Codec::recognise(&packets) {
-            times.into_iter().zip(&packets).for_each(|(now_ms, packet)| self.record(codec, now_ms, packet));
+        while let Some((_, packet)) = self.unknown.first() {
+            self.decide(packet.payload_type);
         }
     }
 
@@ -154,9 +68,13 @@ impl Recorder {
         self.sounds.pop_front()
     }
 
-    /// How many packets are missing between those that came.
-    pub fn lost(&self) -> u64 {
-        self.lost
+    /// Records the packets of one payload type that are held back, or drops them if they are not speech.
+    fn decide(&mut self, payload_type: u8) {
+        let held = self.unknown.extract_if(.., |(_, packet)| packet.payload_type == payload_type);
+        let (times, packets): (Vec<_>, Vec<_>) = held.unzip();
+        if let Some(codec) = Codec::recognise(&packets) {
+            times.into_iter().zip(&packets).for_each(|(now_ms, packet)| self.record(codec, now_ms, packet));
+        }
     }
 
     fn record(&mut self, codec: Codec, now_ms: u64, packet: &Rtp) {
@@ -169,12 +87,11 @@ impl Recorder {
             let skipped = packet.sequence.wrapping_sub(last.sequence) as i16;
             let (gap, lost) = match last.ssrc == packet.ssrc && believable.contains(&ahead) {
                 true if skipped <= 0 && ahead < 0 => return,
-                true => (ahead.max(0) as u64, skipped.max(1) as u64 - 1),
-                false => (pause_ms * rate, 0),
+                true => (ahead.max(0) as u64, skipped > 1),
+                false => (pause_ms * rate, false),
             };
-            self.lost += lost;
             if gap > 0 {
-                self.append(codec.silence(gap, lost > 0));
+                self.append(codec.silence(gap, lost));
             }
         }
         self.append(sound);

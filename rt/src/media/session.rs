@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::net::IpAddr;
 
+use super::codec::Codec;
 use super::packet::Rtp;
-use super::recorder::Codec;
 use super::{Band, Datagram, Law, Packing};
 
 const MAX_SESSIONS: usize = 4096;
@@ -26,12 +26,12 @@ impl Sessions {
     pub fn announce(&mut self, packet: &[u8]) -> Option<String> {
         let datagram = Datagram::parse(packet).filter(|datagram| datagram.port >= FIRST_PORT)?;
         let rtp = Rtp::parse(datagram.payload)?;
-        let address = match packet.first()? >> 4 {
-            4 => IpAddr::from(*packet.get(16..)?.first_chunk::<4>()?),
-            _ => IpAddr::from(*packet.get(24..)?.first_chunk::<16>()?),
+        let session = Session {
+            address: datagram.address,
+            port: datagram.port,
+            payload_type: rtp.payload_type,
+            ssrc: rtp.ssrc,
         };
-        let session =
-            Session { address, port: datagram.port, payload_type: rtp.payload_type, ssrc: rtp.ssrc };
         let described = self.seen.get(&session).copied();
         if described == Some(true) {
             return None;

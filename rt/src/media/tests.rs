@@ -13,8 +13,8 @@ const PACKINGS: [Packing; 2] = [Packing::OctetAligned, Packing::BandwidthEfficie
 fn sdus(file: &[u8], law: Law, packing: Packing) -> Vec<(u64, Vec<u8>)> {
     let clip = Clip::parse(file, law, packing).unwrap();
     let times = 0..clip.duration_ms();
-    let mut talker = Talker::new(clip, Flow::new(3), false);
-    times.filter_map(|now| Some((now, talker.poll_sdu(now)?))).collect()
+    let mut player = Player::new(clip, Flow::new(3), false);
+    times.filter_map(|now| Some((now, player.poll_sdu(now)?))).collect()
 }
 
 fn record(sdus: &[(u64, Vec<u8>)]) -> Option<Sound> {
@@ -115,6 +115,18 @@ fn g711_is_recognised_under_a_dynamic_payload_type_and_video_is_not_speech() {
 }
 
 #[test]
+fn speech_is_found_among_the_packets_of_a_busier_stream() {
+    let speech = sdus(Clip::SAMPLE_AMR, Law::A, Packing::OctetAligned);
+    let mut video = speech.clone();
+    edit(&mut video, |packet| {
+        (packet.payload_type, packet.ssrc, packet.payload) = (100, 9, vec![0x5C; 1200])
+    });
+    edit(&mut video, |packet| packet.timestamp = u32::from(packet.sequence) * 3600);
+    let mixed = speech.iter().zip(&video).flat_map(|(speech, video)| [video, video, speech]);
+    assert_eq!(record(&Vec::from_iter(mixed.cloned())), record(&speech));
+}
+
+#[test]
 fn g711_agrees_with_sox() {
     if !has_tool("sox", &["--version"]) {
         return;
@@ -150,7 +162,9 @@ fn packets_equal_those_of_another_sender() {
     let packet = flow.wrap(&[0; 45]);
     assert_eq!(hex::encode(&packet[..26]), "45b800490001400040118decc0000201e9fc0001138c138c0035");
     let ipv6 = [&[0x60, 0, 0, 0, 0, 53, 17, 64][..], &[0; 32], &packet[20..]].concat();
-    assert_eq!(Datagram::parse(&ipv6), Datagram::parse(&packet));
+    let [v4, v6] = [&packet, &ipv6].map(|packet| Datagram::parse(packet).unwrap());
+    assert_eq!((v4.address.to_string(), v6.address.to_string()), ("233.252.0.1".into(), "::".into()));
+    assert_eq!((v6.port, v6.payload), (5004, v4.payload));
 }
 
 proptest! {
