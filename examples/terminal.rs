@@ -23,12 +23,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut payload_bytes = HashMap::new();
     loop {
         let read = source.read(&mut [&mut samples])?;
-        match read {
-            Read::Samples { count, .. } => listener.push(&[&samples[..count]]),
-            Read::Break => listener.interrupt(),
-            Read::Idle => {}
-            Read::End => listener.finish(),
-        }
+        listener.handle_read(read, &[&samples]);
         while let Some(event) = listener.poll() {
             match event.kind {
                 EventKind::Cell(found) => println!("cell {}", found.cell.pci),

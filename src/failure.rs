@@ -4,8 +4,7 @@ use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
 use std::process::ExitCode;
 
-use btrunc_phy::sync::ConfigError;
-use btrunc_rt::receiver::StartError;
+use btrunc_rt::StartError;
 
 /// A mistake in what was asked for, or input that cannot be read: exit status 2.
 pub(crate) fn usage(message: impl Display) -> anyhow::Error {
@@ -20,8 +19,7 @@ pub(crate) fn report(error: &anyhow::Error) -> ExitCode {
     let _ = writeln!(io::stderr(), "error: {error:#}");
     let is_usage = error.chain().any(|cause| {
         cause.downcast_ref().is_some_and(btrunc_hw::Error::is_usage)
-            || cause.is::<ConfigError>()
-            || matches!(cause.downcast_ref(), Some(StartError::Config(_)))
+            || cause.downcast_ref().is_some_and(StartError::is_usage)
     });
     ExitCode::from(if is_usage { 2 } else { 1 })
 }

@@ -11,10 +11,10 @@ use hdrhistogram::Histogram;
 use hdrhistogram::serialization::V2DeflateSerializer;
 use hdrhistogram::serialization::interval_log::{IntervalLogWriterBuilder, Tag};
 
-use crate::threads::{self, Placement};
+use crate::threads::Placement;
 
 /// A subframe is late if the next one has wholly arrived before it is done.
-pub const LATE: Duration = Duration::from_millis(1);
+pub(crate) const LATE: Duration = Duration::from_millis(1);
 /// The longest time that is told apart, in nanoseconds.
 const LONGEST_NS: u64 = 60_000_000_000;
 
@@ -36,7 +36,9 @@ pub enum Stage {
 
 impl Stage {
     /// The stages that make up the latency, in order.
-    pub const REAL_TIME: [Self; 4] = [Self::Radio, Self::FrontEnd, Self::Decoder, Self::Protocol];
+    pub(crate) const REAL_TIME: [Self; 4] = [Self::Radio, Self::FrontEnd, Self::Decoder, Self::Protocol];
+    pub(crate) const ALL: [Self; 5] =
+        [Self::Radio, Self::FrontEnd, Self::Decoder, Self::Protocol, Self::Output];
 
     /// A name for threads, JSON fields and histogram tags.
     pub fn name(self) -> &'static str {
@@ -95,7 +97,7 @@ impl Times {
 /// The latency of every subframe that was decoded.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Latency {
-    stages: [Times; 4],
+    stages: [Times; Stage::REAL_TIME.len()],
     total: Times,
 }
 
@@ -145,9 +147,10 @@ pub fn write_log<'a>(
 pub fn wake_up_jitter(done: impl Fn() -> bool + Sync) -> Times {
     // No multiple of a subframe, so that it meets the pipeline in every phase.
     const PERIOD: Duration = Duration::from_micros(997);
+    // Above the pipeline's threads, which are not the host's doing.
+    const PRIORITY: i32 = 90;
     let probe = || {
-        // Above the pipeline's threads, which are not the host's doing.
-        Placement { core: threads::cores().pop(), priority: Some(90) }.apply();
+        Placement::on_last_core(PRIORITY).apply();
         let (mut times, mut due) = (Times::default(), Instant::now());
         while !done() {
             due += PERIOD;
@@ -161,11 +164,11 @@ pub fn wake_up_jitter(done: impl Fn() -> bool + Sync) -> Times {
 
 /// When a subframe's last sample arrived, and when each stage was done with it.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Stamps([Instant; 5]);
+pub(crate) struct Stamps([Instant; 1 + Stage::REAL_TIME.len()]);
 
 impl Stamps {
     pub(crate) fn new(arrival: Instant) -> Self {
-        Self([arrival; 5])
+        Self([arrival; _])
     }
 
     pub(crate) fn arrival(&self) -> Instant {

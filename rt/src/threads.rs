@@ -5,6 +5,12 @@ use std::thread::{self, JoinHandle};
 
 use core_affinity::CoreId;
 
+/// The SCHED_FIFO priority of the thread that reads a receiver's radio: the highest of the pipeline,
+/// so that it reads in time on a shared core.
+pub(crate) const RADIO_PRIORITY: i32 = 60;
+/// That of every other thread that must keep up with a radio.
+pub(crate) const STAGE_PRIORITY: i32 = 50;
+
 /// The cores that this process may run on, as far as its processor quota covers them.
 pub(crate) fn cores() -> Vec<CoreId> {
     let quota = thread::available_parallelism().map_or(1, usize::from);
@@ -23,6 +29,11 @@ pub(crate) struct Placement {
 }
 
 impl Placement {
+    /// For a thread that works alone in real time.
+    pub(crate) fn on_last_core(priority: i32) -> Self {
+        Self { core: cores().pop(), priority: Some(priority) }
+    }
+
     /// Places the calling thread. Each refusal comes back as a warning that names the mend.
     pub(crate) fn apply(self) -> Vec<String> {
         let mut warnings = Vec::new();
@@ -55,10 +66,12 @@ impl Placement {
 
 /// Whether this process may schedule a radio's threads in real time; tried on a thread of its own.
 pub fn check_real_time() -> std::io::Result<()> {
-    /// No lower than any priority that is used.
-    const PRIORITY: i32 = 60;
-    let tried = thread::Builder::new().spawn(|| set_priority(PRIORITY))?.join();
-    tried.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    join(thread::Builder::new().spawn(|| set_priority(RADIO_PRIORITY))?)
+}
+
+/// Waits for `thread`, and passes its panic on.
+pub(crate) fn join<T>(thread: JoinHandle<T>) -> T {
+    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
 /// Keeps cores from sleeping until it is dropped, by spinning on them at the lowest priority there is.

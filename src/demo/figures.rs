@@ -1,10 +1,7 @@
 //! The demo's closing figures, as tables and as JSON.
 
-use std::time::Duration;
-
-use btrunc_rt::lab::{Origin, Reception, Report};
+use btrunc_rt::lab::{Origin, Reception, Report, TerminalReport};
 use btrunc_rt::media::FRAME_MS;
-use btrunc_rt::receiver::Summary;
 use btrunc_rt::scenario::{Scenario, TerminalPlan};
 use serde_json::{Value, json};
 
@@ -17,6 +14,7 @@ pub(super) fn origin(scenario: &Scenario, origin: Origin) -> String {
     match origin {
         Origin::Group(tgid) => format!("group {tgid}"),
         Origin::Terminal(terminal) => format!("from {}", scenario.terminals()[terminal].name),
+        _ => "call".into(),
     }
 }
 
@@ -76,15 +74,16 @@ fn row(listener: &str, call: String, receptions: &[&Reception]) -> [String; 9] {
 }
 
 /// How many times faster than the air a terminal worked.
-fn speed(plan: &TerminalPlan, summary: &Summary, work: Duration) -> f64 {
-    (summary.time - plan.on_ms as f64 / 1e3) / work.as_secs_f64().max(1e-9)
+fn speed(plan: &TerminalPlan, terminal: &TerminalReport) -> f64 {
+    (terminal.summary.time - plan.on_ms as f64 / 1e3) / terminal.work.as_secs_f64().max(1e-9)
 }
 
 pub(super) fn receivers(scenario: &Scenario, report: &Report) -> Vec<String> {
     let heading =
         ["terminal", "subframes decoded", "blocks", "CRC failures", "samples to packet", "p99", "real time"];
-    let rows = scenario.terminals().iter().zip(&report.terminals).map(|(plan, (summary, work))| {
-        let (counters, latency) = (summary.status.counters, summary.status.latency);
+    let rows = scenario.terminals().iter().zip(&report.terminals).map(|(plan, terminal)| {
+        let status = &terminal.summary.status;
+        let (counters, latency) = (status.counters, status.latency);
         [
             plan.name.clone(),
             format!("{} of {}", counters.decoded_subframes, counters.subframes),
@@ -92,7 +91,7 @@ pub(super) fn receivers(scenario: &Scenario, report: &Report) -> Vec<String> {
             counters.crc_failures.to_string(),
             format!("{:.0} µs", latency.p50_us),
             format!("{:.0} µs", latency.p99_us),
-            format!("{:.1}×", speed(plan, summary, *work)),
+            format!("{:.1}×", speed(plan, terminal)),
         ]
     });
     table(heading, &rows.collect::<Vec<_>>(), 1)
@@ -123,6 +122,7 @@ pub(super) fn calls_json(scenario: &Scenario, report: &Report) -> Value {
         let origin = match one.origin {
             Origin::Group(tgid) => json!({"terminal": name(one.terminal), "tgid": tgid.to_string()}),
             Origin::Terminal(other) => json!({"terminal": name(one.terminal), "from": name(other)}),
+            _ => json!({"terminal": name(one.terminal)}),
         };
         let entry = if one.late { "late_entry_ms" } else { "setup_ms" };
         let figures = json!({
@@ -136,12 +136,13 @@ pub(super) fn calls_json(scenario: &Scenario, report: &Report) -> Value {
 }
 
 pub(super) fn terminals_json(scenario: &Scenario, report: &Report) -> Value {
-    let terminals = scenario.terminals().iter().zip(&report.terminals).map(|(plan, (summary, work))| {
-        let counters = summary.status.counters;
+    let terminals = scenario.terminals().iter().zip(&report.terminals).map(|(plan, terminal)| {
+        let status = &terminal.summary.status;
+        let counters = status.counters;
         json!({
             "terminal": plan.name, "subframes": counters.subframes, "decoded_subframes": counters.decoded_subframes,
             "blocks": counters.blocks, "crc_failures": counters.crc_failures,
-            "latency": percentiles(summary.status.latency), "times_real_time": (speed(plan, summary, *work) * 100.0).round() / 100.0,
+            "latency": percentiles(status.latency), "times_real_time": (speed(plan, terminal) * 100.0).round() / 100.0,
         })
     });
     terminals.collect()

@@ -140,11 +140,11 @@ impl Demo<'_> {
             .audio
             .iter_mut()
             .try_for_each(|audio| audio.close_all().map(|begun| self.story.add_files(begun)));
-        let finished = self.sinks.finish(&report.terminals[self.chosen].0);
+        let finished = self.sinks.finish(&report.terminals[self.chosen].summary);
         told.and(closed)?;
         self.story.end(self.lab.site(), &report, self.chosen)?;
         finished?;
-        let found_a_cell = report.terminals.iter().any(|(summary, _)| summary.status.counters.cells > 0);
+        let found_a_cell = report.terminals.iter().any(|terminal| terminal.summary.status.counters.cells > 0);
         anyhow::ensure!(found_a_cell, "no terminal found a cell: give the scenario more time, SNR or gain");
         Ok(())
     }

@@ -81,7 +81,10 @@ impl<'a> Story<'a> {
                 "network": play::counters(site),
                 "audio": Vec::from_iter(self.files.iter().map(|file| file.to_string_lossy())),
             });
-            return print(&json::line(&json::merge([json::of_summary(&report.terminals[chosen].0), lab])));
+            return print(&json::line(&json::merge([
+                json::of_summary(&report.terminals[chosen].summary),
+                lab,
+            ])));
         }
         self.section("Calls, in time on the air", figures::calls(self.scenario, report))?;
         self.section("Receivers, in time on this processor", figures::receivers(self.scenario, report))?;

@@ -11,7 +11,7 @@ use btrunc_phy::uplink::Level;
 use btrunc_rrc::nas::Usim;
 use btrunc_rrc::terminal::{self, Capability, Subscriber};
 use btrunc_rt::cell::lab_keys;
-use btrunc_rt::terminal::{Config, StartError, Station};
+use btrunc_rt::terminal::{Config, Station};
 
 use crate::failure::usage;
 use crate::listen::{GroupArgs, SearchArgs, verdict};
@@ -117,10 +117,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     let mut sinks = args.output.open(&info, &outputs)?;
     sinks.configure(&mut config.receiver);
 
-    let mut station = Station::start(radio, &config).map_err(|error| match error {
-        StartError::Thread(_) => error.into(),
-        _ => usage(error),
-    })?;
+    let mut station = Station::start(radio, &config)?;
     let stop = station.stop_flag();
     stop_on_signal(&stop);
     station.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));

@@ -1,19 +1,20 @@
 //! The way between a cell's subframes and a file or a radio.
 
+use std::ops::Range;
+
 use btrunc_hw::{Error, Fault, Radio, Read, Result, Sink, Source};
 use btrunc_phy::C32;
 
 use super::Site;
-use crate::threads::{self, Placement};
+use crate::StartError;
+use crate::samples::Buffers;
+use crate::threads::{Placement, STAGE_PRIORITY};
 
 /// The amplitude of a resource element of unit energy. A full cell then has peaks under full scale.
 const LEVEL: f32 = 0.18;
 /// How many subframes the downlink is written ahead of the uplink that has been read: what arrives
 /// in one subframe is answered in the fourth after it.
 const LEAD_SUBFRAMES: u64 = 3;
-
-/// The SCHED_FIFO priority of a cell on a radio.
-const PRIORITY: i32 = 50;
 
 /// Where one cell's samples go, and where its uplink comes from.
 pub struct Aerial {
@@ -34,19 +35,15 @@ impl Aerial {
         if site.scenario().terminals().iter().all(|plan| plan.config.subscriber.is_none()) {
             return radio.into_transmitter().map(Self::new);
         }
-        let sink =
-            radio.sink.ok_or_else(|| Error::Usage("the radio was opened without a transmitter".into()))?;
-        let antennas = vec![Vec::new(); radio.source.info().channels];
-        Ok(Self {
-            ear: Some(Ear { source: radio.source, antennas, origin: None, now: 0 }),
-            ..Self::new(sink)
-        })
+        let sink = radio.sink.ok_or_else(|| Error::Usage(StartError::NoTransmitter.to_string()))?;
+        let buffers = Buffers::lasting(radio.source.info(), 1e-3);
+        Ok(Self { ear: Some(Ear { source: radio.source, buffers, origin: None, now: 0 }), ..Self::new(sink) })
     }
 
     /// Pins the calling thread and gives it real-time priority, as a radio that keeps its own clock
     /// needs. What the system refuses comes back as warnings.
     pub fn claim_thread() -> Vec<String> {
-        Placement { core: threads::cores().pop(), priority: Some(PRIORITY) }.apply()
+        Placement::on_last_core(STAGE_PRIORITY).apply()
     }
 
     /// Sends `channels` from the sample `first` on, at a level that does not clip.
@@ -68,31 +65,14 @@ impl Aerial {
             return Ok(false);
         };
         let symbols = physical.downlink_symbols(station.schedule().tti.subframe());
-        let length = physical.cp.symbol_start(symbols, whole / 15);
+        let length = physical.cp.symbol_start(symbols, station.fft_size);
         let end = origin + site.now_ms() * whole as u64;
         if length > 0 {
             let ports: Vec<_> = station.samples().iter().map(|port| &port[..length]).collect();
             self.send(end - whole as u64, &ports, length < whole)?;
         }
         let Some(ear) = &mut self.ear else { return Ok(true) };
-        let until = end - LEAD_SUBFRAMES * whole as u64;
-        while ear.now < until {
-            let from = ear.now.max(origin);
-            let Some(first) = ear.read(((until - ear.now) as usize).min(whole))? else { return Ok(false) };
-            // Silence stands for what was lost, so that the subframes keep their places.
-            for start in (from..first).step_by(whole) {
-                site.receive(
-                    cell,
-                    &vec![vec![C32::ZERO; whole.min((first - start) as usize)]; ear.antennas.len()],
-                )?;
-            }
-            let early = from.saturating_sub(first) as usize;
-            site.receive(
-                cell,
-                &Vec::from_iter(ear.antennas.iter().map(|samples| samples.get(early..).unwrap_or_default())),
-            )?;
-        }
-        Ok(true)
+        ear.listen(site, cell, origin..end - LEAD_SUBFRAMES * whole as u64, whole)
     }
 
     /// Ends the stream, and gives the radio's faults with their counts.
@@ -105,8 +85,7 @@ impl Aerial {
 /// The receiver of a radio that the cell listens on.
 struct Ear {
     source: Box<dyn Source>,
-    /// The samples read last.
-    antennas: Vec<Vec<C32>>,
+    buffers: Buffers,
     /// The radio's index of the cell's first sample.
     origin: Option<u64>,
     /// Its index after the samples read last.
@@ -122,13 +101,29 @@ impl Ear {
         Ok(self.origin)
     }
 
+    /// Gives the cell what it has not had of the samples of `span`. `false` if the stream has ended.
+    fn listen(&mut self, site: &mut Site, cell: usize, span: Range<u64>, subframe: usize) -> Result<bool> {
+        while self.now < span.end {
+            let from = self.now.max(span.start);
+            let Some(first) = self.read(subframe.min((span.end - self.now) as usize))? else {
+                return Ok(false);
+            };
+            let antennas = self.buffers.channels().after(from.saturating_sub(first) as usize);
+            // Silence stands for what was lost, so that the subframes keep their places.
+            for start in (from..first).step_by(subframe) {
+                let silence = vec![C32::ZERO; subframe.min((first - start) as usize)];
+                site.receive(cell, &vec![silence; antennas.len()])?;
+            }
+            site.receive(cell, &antennas)?;
+        }
+        Ok(true)
+    }
+
     /// Reads up to `most` samples, and gives the index of the first; `None` at the end.
     fn read(&mut self, most: usize) -> Result<Option<u64>> {
-        self.antennas.iter_mut().for_each(|samples| samples.resize(most, C32::ZERO));
         loop {
-            match self.source.read(&mut Vec::from_iter(self.antennas.iter_mut().map(Vec::as_mut_slice)))? {
+            match self.buffers.read_at_most(&mut *self.source, most)? {
                 Read::Samples { first, count } => {
-                    self.antennas.iter_mut().for_each(|samples| samples.truncate(count));
                     self.now = first + count as u64;
                     return Ok(Some(first));
                 }

@@ -23,7 +23,7 @@ use std::sync::Arc;
 pub use aerial::Aerial;
 use btrunc_hw::units::show;
 use btrunc_hw::{Error, Result};
-use btrunc_phy::C32;
+use btrunc_phy::{Bandwidth, C32};
 use btrunc_rrc::Tgid;
 use btrunc_rrc::network::{self, Network};
 pub use exchange::lab_keys;
@@ -31,9 +31,8 @@ pub use station::Station;
 pub(crate) use traffic::Feed;
 
 use self::exchange::{Member, Purpose, Session};
+use crate::samples::{SMALLEST_FFT, fft_size_at, rate_of};
 use crate::scenario::{Action, Scenario, Traffic};
-
-const SUBCARRIER_SPACING_HZ: f64 = 15e3;
 
 /// Something that happened on the network's side.
 #[derive(Clone, Debug, PartialEq)]
@@ -83,11 +82,10 @@ impl Site {
     /// Cells that make `rate` samples a second: a multiple of 1.92 Msps that holds their bandwidth.
     pub fn new(scenario: &Scenario, rate: f64) -> Result<Self> {
         let bandwidth = scenario.cells()[0].config.cell.bandwidth;
-        let sizes = (1..=16).map(|multiple| 128 * multiple).filter(|&size| size > bandwidth.subcarriers());
-        let rate_of = |size: usize| size as f64 * SUBCARRIER_SPACING_HZ;
-        let Some(fft_size) = sizes.clone().find(|&size| (rate_of(size) - rate).abs() < 1.0) else {
-            let (least, asked) =
-                (show(sizes.map(rate_of).next().unwrap_or_default(), "sps"), show(rate, "sps"));
+        let sizes =
+            (bandwidth.subcarriers() + 1).next_multiple_of(SMALLEST_FFT)..=Bandwidth::Mhz20.fft_size();
+        let Some(fft_size) = fft_size_at(rate).filter(|size| sizes.contains(size)) else {
+            let (least, asked) = (show(rate_of(*sizes.start()), "sps"), show(rate, "sps"));
             return Err(Error::Usage(format!(
                 "a {} MHz cell cannot be sent at {asked}: use a multiple of 1.92 Msps, from {least} to 30.72 Msps",
                 bandwidth.mhz()
@@ -112,7 +110,7 @@ impl Site {
 
     /// The customary sample rate for the cells of `scenario`.
     pub fn default_rate(scenario: &Scenario) -> f64 {
-        scenario.cells()[0].config.cell.bandwidth.fft_size() as f64 * SUBCARRIER_SPACING_HZ
+        rate_of(scenario.cells()[0].config.cell.bandwidth.fft_size())
     }
 
     /// Samples a second.
@@ -160,6 +158,9 @@ impl Site {
 
     /// Gives a cell the next samples of its 1 or 2 antennas, on the clock of what it sends. They may lag
     /// that by three subframes.
+    ///
+    /// # Panics
+    /// If there is no such cell, or the antennas differ in length.
     pub fn receive(&mut self, cell: usize, antennas: &[impl AsRef<[C32]>]) -> Result<()> {
         self.stations[cell].receive(antennas).map_err(|error| Error::Usage(error.to_string()))
     }

@@ -5,13 +5,15 @@ use btrunc_phy::uplink::{self, Expected, InvalidConfig, Received};
 use btrunc_phy::{C32, Tti};
 use btrunc_rrc::network::{Config, ConfigError, Network};
 
+use crate::samples::rate_of;
+
 /// A cell's protocol with its physical layer.
 pub struct Station {
     pub(super) network: Network,
     transmitter: Transmitter,
     schedule: Schedule,
     ports: Vec<Vec<C32>>,
-    fft_size: usize,
+    pub(super) fft_size: usize,
     /// Made when the first samples come, and again when SIB2 changes the uplink.
     receiver: Option<(uplink::Config, uplink::Receiver)>,
     /// What has come of the next uplink subframe, for each antenna.
@@ -72,7 +74,7 @@ impl Station {
         };
         self.arriving.resize(antennas.len(), Vec::new());
         self.arriving.iter_mut().zip(antennas).for_each(|(held, more)| held.extend(more.as_ref()));
-        let length = 15 * self.fft_size;
+        let length = (rate_of(self.fft_size) / 1e3) as usize;
         while self.arriving[0].len() >= length {
             let tti = self.tti(self.heard_ms);
             self.network.expect_uplink(tti, &mut self.expected);

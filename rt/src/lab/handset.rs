@@ -9,9 +9,9 @@ use btrunc_rrc::Tgid;
 use btrunc_rrc::messages::EstablishmentCause;
 use btrunc_rrc::terminal::{DisconnectCause, Event as News, Groups};
 
-use super::{Air, Origin};
+use super::{Air, Origin, TerminalReport};
 use crate::cell::{Feed, Site, lab_keys};
-use crate::receiver::{self, EventKind, Summary};
+use crate::receiver::{self, EventKind};
 use crate::terminal::{self, Talker};
 
 /// The first `drb-Identity` of a trunking bearer (YD/T 2741 12.5.2).
@@ -36,8 +36,7 @@ pub(super) struct Handset {
     speaking: Vec<(u8, Speech)>,
     /// What it sent while the latest subframe arrived.
     pub(super) uplink: Vec<C32>,
-    /// The processor time that it has taken, without that of the air.
-    pub(super) work: Duration,
+    work: Duration,
 }
 
 impl Handset {
@@ -106,10 +105,10 @@ impl Handset {
         self.events(now_ms)
     }
 
-    pub(super) fn summary(&self) -> Summary {
+    pub(super) fn report(&self) -> TerminalReport {
         let mut summary = self.talker.summary();
         summary.time += self.on_ms as f64 / 1e3;
-        summary
+        TerminalReport { summary, work: self.work }
     }
 
     /// What is new, on the lab's clock.

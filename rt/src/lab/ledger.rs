@@ -10,6 +10,7 @@ const MEMORY_MS: f64 = 10_000.0;
 
 /// Where SDUs come from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
 pub enum Origin {
     /// A group's call.
     Group(Tgid),

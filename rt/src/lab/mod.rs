@@ -25,8 +25,8 @@ use std::time::Duration;
 
 pub use air::Air;
 use btrunc_hw::Result;
+use btrunc_rrc::Tgid;
 use btrunc_rrc::terminal::{self, EndCause};
-use btrunc_rrc::{Tgid, network};
 pub use ledger::{Origin, Reception};
 
 use self::air::Uplink;
@@ -52,16 +52,22 @@ pub enum Event {
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Report {
-    /// The time on the air.
-    pub duration_ms: u64,
     /// What each terminal heard of each call, in order of the first SDU.
     pub receptions: Vec<Reception>,
     /// SDUs that were delivered damaged, twice or out of order.
     pub wrong_sdus: u64,
-    /// Each terminal's summary, and the time that its receiver took.
-    pub terminals: Vec<(Summary, Duration)>,
-    /// Each cell's counts.
-    pub cells: Vec<network::Counters>,
+    /// For each terminal, in the scenario's order.
+    pub terminals: Vec<TerminalReport>,
+}
+
+/// How a scenario went for one terminal.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct TerminalReport {
+    /// Its counts and latencies. The time is on the lab's clock.
+    pub summary: Summary,
+    /// The processor time that it took, without that of the simulated air.
+    pub work: Duration,
 }
 
 /// A scenario being played.
@@ -144,15 +150,13 @@ impl Lab {
                 .for_each(|event| self.handle(terminal, event));
         }
         Report {
-            duration_ms: self.site.now_ms(),
             receptions: self.ledger.receptions.clone(),
             wrong_sdus: self.ledger.wrong,
-            terminals: self.handsets.iter().map(|handset| (handset.summary(), handset.work)).collect(),
-            cells: self.site.stations().iter().map(|station| station.network().counters()).collect(),
+            terminals: self.handsets.iter().map(Handset::report).collect(),
         }
     }
 
-    /// Plays a scenario to its end, without its events.
+    /// Plays a scenario to its end, without its events. It must have a `duration_ms`.
     pub fn run(mut self) -> Result<Report> {
         while !self.site.is_done() {
             self.step()?;

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::net::UdpSocket;
 
+use btrunc_rrc::network;
 use btrunc_rrc::terminal::Event as News;
 
 use super::*;
@@ -251,7 +252,7 @@ fn messages_and_new_system_information_reach_a_terminal_that_sleeps() {
         .filter(|(_, event)| matches!(event, network::Event::SystemInformationChanged { .. }));
     assert_eq!(Vec::from_iter(changes.map(|(after_ms, _)| (60 + after_ms - 1) % 640)), [0]);
     assert_eq!(played.tally(), [(5, 0)]);
-    let counters = played.report.terminals[0].0.status.counters;
+    let counters = played.report.terminals[0].summary.status.counters;
     assert!(4 * counters.decoded_subframes < counters.subframes, "{counters:?}");
 }
 

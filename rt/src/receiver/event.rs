@@ -9,6 +9,7 @@ use btrunc_rrc::nas::{DefaultBearer, Failure};
 use btrunc_rrc::terminal;
 
 use crate::latency::{Latency, Percentiles, Stage};
+use crate::ring::{Closed, Sender};
 
 /// Something that happened, and when.
 #[derive(Clone, Debug, PartialEq)]
@@ -26,6 +27,24 @@ impl Event {
     /// An event, for feeding a consumer from elsewhere than a receiver.
     pub fn new(time: f64, tti: Option<Tti>, kind: EventKind) -> Self {
         Self { time, tti, kind }
+    }
+
+    /// Queues this for the caller. A `live` radio cannot wait for room, so there it may be dropped and counted.
+    pub(crate) fn hand_on(
+        self,
+        queue: &mut Sender<Self>,
+        live: bool,
+        counters: &mut Counters,
+    ) -> Result<(), Closed> {
+        if !live {
+            return queue.send(self);
+        }
+        if let Some(Self { kind, .. }) = queue.try_send(self)? {
+            counters.dropped_events += 1;
+            counters.dropped_sdus +=
+                u64::from(matches!(kind, EventKind::Terminal(terminal::Event::Sdu { .. })));
+        }
+        Ok(())
     }
 }
 
@@ -109,7 +128,7 @@ pub struct Counters {
     pub missed_subframes: u64,
     /// Subframes left undecoded so that the pipeline could catch up.
     pub dropped_subframes: u64,
-    /// Subframes of a radio that took more than [`LATE`](crate::latency::LATE).
+    /// Subframes of a radio that took more than a millisecond.
     pub late_subframes: u64,
     /// Events of a radio that were dropped because their consumer was behind.
     pub dropped_events: u64,
@@ -119,13 +138,13 @@ pub struct Counters {
     pub sent_bursts: u64,
     /// Uplink bursts given up because their time had passed.
     pub late_bursts: u64,
-    pub(super) stalls: [u64; 5],
+    pub(super) stalls: [u64; Stage::ALL.len()],
 }
 
 impl Counters {
     /// Each stage that stood still for more than 50 ms while a radio ran, and how often.
     pub fn stalls(&self) -> impl Iterator<Item = (Stage, u64)> {
-        Stage::REAL_TIME.into_iter().chain([Stage::Output]).zip(self.stalls).filter(|&(_, count)| count > 0)
+        Stage::ALL.into_iter().zip(self.stalls).filter(|&(_, count)| count > 0)
     }
 }
 
@@ -165,7 +184,7 @@ pub struct Snapshot {
 pub struct Summary {
     /// Seconds of air time.
     pub time: f64,
-    /// The last subframe.
+    /// The last subframe that was followed.
     pub tti: Option<Tti>,
     /// The final counts, with the quality as last measured.
     pub status: Status,

@@ -2,16 +2,19 @@
 
 use std::time::Instant;
 
+use btrunc_hw::Read;
 use btrunc_phy::C32;
 use btrunc_phy::downlink::Decoder;
 use btrunc_phy::ofdm::Grid;
-use btrunc_phy::sync::{ConfigError, FrontEnd, Output};
+use btrunc_phy::sync::{FrontEnd, Output};
 use btrunc_rrc::terminal::Terminal;
 
-use super::decoding::{Job, Work};
 use super::protocol::Protocol;
+use super::work::{Job, Work};
 use super::{Config, Event, Summary};
+use crate::StartError;
 use crate::latency::{Stage, Stamps};
+use crate::samples::Channels;
 
 /// A listening terminal that owns no thread: push samples, then poll until there are no more events.
 pub struct Listener {
@@ -20,27 +23,48 @@ pub struct Listener {
     decoder: Decoder,
     work: Box<Work>,
     protocol: Protocol,
+    /// Samples pushed or skipped.
+    received: u64,
 }
 
 impl Listener {
     /// A terminal for samples at `rate` from 1 or 2 `antennas`.
-    pub fn new(rate: f64, antennas: usize, config: &Config) -> Result<Self, ConfigError> {
+    pub fn new(rate: f64, antennas: usize, config: &Config) -> Result<Self, StartError> {
         Ok(Self {
             front_end: FrontEnd::new(config.search(rate, antennas))?,
             grid: Grid::new(antennas),
             decoder: Decoder::new(),
             work: Box::new(Work::new()),
             protocol: Protocol::new(config, rate),
+            received: 0,
         })
+    }
+
+    /// Takes a read of a [`Source`](btrunc_hw::Source), whatever it gave, with the buffers that it filled.
+    pub fn handle_read(&mut self, read: Read, buffers: &[&[C32]]) {
+        match read {
+            Read::Samples { first, count } => {
+                if first > self.received {
+                    self.skip(first - self.received);
+                }
+                self.push(&Channels::front(buffers, count));
+            }
+            Read::Break => self.interrupt(),
+            Read::Idle => {}
+            Read::End => self.finish(),
+        }
     }
 
     /// Adds the next samples, a slice for each antenna.
     pub fn push(&mut self, channels: &[&[C32]]) {
+        self.received += channels.first().map_or(0, |samples| samples.len() as u64);
         self.front_end.push(channels);
     }
 
     /// Passes over `count` samples that were lost.
     pub fn skip(&mut self, count: u64) {
+        self.received += count;
+        self.protocol.counters.lost_samples += count;
         self.front_end.skip(count);
     }
 
@@ -74,6 +98,11 @@ impl Listener {
     /// The protocol, to change its groups or to use its connection.
     pub fn terminal_mut(&mut self) -> &mut Terminal {
         &mut self.protocol.terminal
+    }
+
+    /// The index of the sample that should come next.
+    pub(crate) fn received(&self) -> u64 {
+        self.received
     }
 
     /// An event that is ready without more work.

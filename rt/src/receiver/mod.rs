@@ -3,27 +3,30 @@
 //! A [`Receiver`] reads a file or a radio on pinned threads. A [`Listener`] is the same terminal
 //! without threads, for a caller that brings the samples.
 
-mod decoding;
 mod event;
 mod listener;
 mod paced;
 mod pipeline;
 mod protocol;
-mod queue;
-pub(crate) mod ring;
 mod scan;
 mod stages;
 #[cfg(test)]
 mod tests;
+mod work;
 
+use btrunc_hw::StreamInfo;
 use btrunc_phy::{Pci, sync};
 use btrunc_rrc::terminal;
 
+use crate::{StartError, samples};
 pub use event::{Block, Counters, Event, EventKind, Snapshot, Status, Summary};
 pub use listener::Listener;
 pub use paced::Paced;
-pub use pipeline::{Receiver, StartError};
+pub use pipeline::Receiver;
 pub use scan::scan;
+
+/// Events of a radio that may wait for the caller: a second of 150 calls.
+pub(crate) const RADIO_EVENTS: usize = 8192;
 
 /// What to listen for, and what to report.
 #[derive(Clone, Debug, PartialEq)]
@@ -68,8 +71,13 @@ impl Config {
         }
     }
 
+    /// Whether this suits a stream, so that a mistake can be refused before anything is begun.
+    pub fn check(&self, stream: &StreamInfo) -> Result<(), StartError> {
+        Ok(sync::FrontEnd::new(self.search(stream.rate, samples::antennas(stream))).map(drop)?)
+    }
+
     /// The search that this asks for in a stream of `rate` and `antennas`.
-    pub fn search(&self, rate: f64, antennas: usize) -> sync::Config {
+    fn search(&self, rate: f64, antennas: usize) -> sync::Config {
         let mut search = sync::Config::new(rate, antennas);
         (search.pci, search.offset_hz, search.carrier_range_hz) =
             (self.pci, self.offset_hz, self.carrier_range_hz);

@@ -5,46 +5,26 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::JoinHandle;
 use std::time::Instant;
 
-use btrunc_hw::{MAX_CHANNELS, Source};
-use btrunc_phy::downlink::Decoder;
-use btrunc_phy::sync::{ConfigError, Diagnosis, FrontEnd};
+use btrunc_hw::Source;
 use core_affinity::CoreId;
 
-use super::decoding::Work;
 use super::protocol::Protocol;
-use super::queue::{Accept, Queue};
-use super::ring::{self, ring};
 use super::stages::{
-    Chunk, DecoderStage, Frame, FrontEndStage, GUIDANCE_LAG, ProtocolStage, RADIO_READ_S, RadioStage, Shared,
+    Accept, Chunk, DecoderStage, Frame, FrontEndStage, GUIDANCE_LAG, ProtocolStage, Queue, RADIO_READ_S,
+    RadioStage, Shared,
 };
-use super::{Config, Event, EventKind, Summary};
+use super::work::Work;
+use super::{Config, Event, EventKind, RADIO_EVENTS, Summary};
 use crate::latency::Stage;
-use crate::threads::{self, Awake, Placement};
+use crate::ring::{self, ring};
+use crate::threads::{self, Awake, Placement, RADIO_PRIORITY, STAGE_PRIORITY, join};
+use crate::{StartError, samples};
 
 /// What may wait between a radio and the front end: more than a cell search takes.
-const RADIO_QUEUE_S: f64 = 0.12;
-/// A file's pieces fit the cache.
-const FILE_READ_SAMPLES: usize = 8192;
+const RADIO_QUEUE_READS: usize = (0.12 / RADIO_READ_S) as usize;
+/// The reads and the events of a file that may wait: just enough to keep both sides busy.
 const FILE_QUEUE_READS: usize = 16;
-/// Events that may wait for the caller: a second of 150 calls from a radio, and from a file just
-/// enough to keep both sides busy.
-const RADIO_EVENTS: usize = 8192;
 const FILE_EVENTS: usize = 512;
-/// SCHED_FIFO priorities. The radio's is the higher, so that it is read in time on a shared core.
-const RADIO_PRIORITY: i32 = 60;
-const STAGE_PRIORITY: i32 = 50;
-
-/// Why a [`Receiver`] could not start.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum StartError {
-    /// The stream or the search cannot be worked with.
-    #[error(transparent)]
-    Config(#[from] ConfigError),
-    /// The system refused a thread.
-    #[error("cannot start a thread: {0}")]
-    Thread(#[from] std::io::Error),
-}
 
 /// A listening terminal on threads of its own. Iterate over its events, then [`finish`](Self::finish) it.
 ///
@@ -63,54 +43,27 @@ pub struct Receiver {
 impl Receiver {
     /// Starts reading `source`, of which the first two channels are used.
     pub fn start(source: Box<dyn Source>, config: &Config) -> Result<Self, StartError> {
-        let info = source.info();
-        let (rate, antennas, live) = (info.rate, info.channels.min(MAX_CHANNELS), info.live);
-        let search = config.search(rate, antennas);
-        let front_end = FrontEnd::new(search)?;
+        let info = source.info().clone();
+        let antennas = samples::antennas(&info);
         let shared = Arc::new(Shared::new(&*source));
-        let mut folding = Folding::new(live, config);
+        let mut folding = Folding::new(info.live, config);
+        let (reads, events) =
+            if info.live { (RADIO_QUEUE_READS, RADIO_EVENTS) } else { (FILE_QUEUE_READS, FILE_EVENTS) };
+        let ((event_sender, events), (guidance_sender, guidance)) = (ring(events), ring(GUIDANCE_LAG));
 
-        let (event_sender, events) = ring(if live { RADIO_EVENTS } else { FILE_EVENTS });
-        let (guidance_sender, guidance) = ring(GUIDANCE_LAG);
-        let protocol = ProtocolStage {
-            protocol: Protocol::new(config, rate),
-            guidance: guidance_sender,
-            events: event_sender,
-            shared: shared.clone(),
-        };
-        let decoder = DecoderStage {
-            decoder: Decoder::new(),
-            catching_up: 0,
-            work: Box::new(Work::new()),
-            next: folding.lead_to(Stage::Protocol, protocol, 1, Work::new)?,
-            shared: shared.clone(),
-        };
-        let front_end = FrontEndStage {
-            front_end,
-            antennas,
-            expected: 0,
-            tracking: false,
-            subframe_samples: rate * 1e-3,
-            subframe_end: 0.0,
-            diagnosis: Some(Diagnosis::new(search)),
-            guidance,
-            unanswered: 0,
-            frame: Box::new(Frame::new(antennas)),
-            next: folding.lead_to(Stage::Decoder, decoder, GUIDANCE_LAG, || Frame::new(antennas))?,
-            shared: shared.clone(),
-        };
-        let (length, depth) = if live {
-            ((rate * RADIO_READ_S).ceil() as usize, (RADIO_QUEUE_S / RADIO_READ_S) as usize)
-        } else {
-            (FILE_READ_SAMPLES, FILE_QUEUE_READS)
-        };
-        let radio = RadioStage {
-            source,
-            antennas,
-            chunk: Box::new(Chunk::new(antennas, length)),
-            next: folding.lead_to(Stage::FrontEnd, front_end, depth, || Chunk::new(antennas, length))?,
-            shared: shared.clone(),
-        };
+        let protocol = ProtocolStage::new(
+            Protocol::new(config, info.rate),
+            guidance_sender,
+            event_sender,
+            shared.clone(),
+        );
+        let protocol = folding.lead_to(Stage::Protocol, protocol, 1, Work::new)?;
+        let decoder = DecoderStage::new(protocol, shared.clone());
+        let decoder = folding.lead_to(Stage::Decoder, decoder, GUIDANCE_LAG, || Frame::new(antennas))?;
+        let front_end =
+            FrontEndStage::new(config.search(info.rate, antennas), guidance, decoder, shared.clone())?;
+        let front_end = folding.lead_to(Stage::FrontEnd, front_end, reads, || Chunk::new(&info))?;
+        let radio = RadioStage::new(source, front_end, shared.clone());
         let radio = Some(folding.spawn(Stage::Radio, || radio.run())?);
         let Folding { workers, warnings, awake, .. } = folding;
         Ok(Self { events, shared, radio, workers, warnings, _awake: awake, given: None })
@@ -162,10 +115,6 @@ impl Drop for Receiver {
     fn drop(&mut self) {
         self.shared.stop.store(true, Relaxed);
     }
-}
-
-fn join<T>(thread: JoinHandle<T>) -> T {
-    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
 /// Which stages begin a thread, and the threads started so far, from the last stage backwards.

@@ -1,4 +1,4 @@
-//! The protocol's stage: drives the terminal, and turns what happens into events.
+//! Drives the terminal's protocol, and turns what happens into events.
 
 use std::collections::VecDeque;
 
@@ -7,7 +7,7 @@ use btrunc_phy::sync::{FrontEnd, Output, Quality, Subframe};
 use btrunc_phy::{C32, Cell, Pci, Tti};
 use btrunc_rrc::terminal::{self, Terminal};
 
-use super::decoding::{Job, Pace, Work};
+use super::work::{Job, Pace, Work};
 use super::{Block, Config, Counters, Event, EventKind, Snapshot, Status, Summary};
 use crate::latency::Latency;
 
@@ -115,7 +115,7 @@ impl Protocol {
         let time = self.time + if self.tti.is_some() { 1e-3 } else { 0.0 };
         Summary {
             time,
-            tti: self.tti,
+            tti: self.tti.or(self.last.map(|last| last.tti)),
             status: self.status(),
             latency: self.latency.clone(),
             ..Summary::default()
@@ -134,7 +134,7 @@ impl Protocol {
         }
     }
 
-    pub(super) fn emit(&mut self, kind: EventKind) {
+    fn emit(&mut self, kind: EventKind) {
         self.events.push_back(Event { time: self.time, tti: self.tti, kind });
     }
 

@@ -2,13 +2,12 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use btrunc_hw::{MAX_CHANNELS, Read, Source};
-use btrunc_phy::C32;
-use btrunc_phy::sync::{ConfigError, Diagnosis, FoundCell, Scanner};
+use btrunc_hw::{Read, Source};
+use btrunc_phy::sync::{Diagnosis, FoundCell, Scanner};
 
 use super::{Config, Summary};
-
-const READ_SAMPLES: usize = 8192;
+use crate::StartError;
+use crate::samples::{self, Buffers, FILE_READ_SAMPLES};
 
 /// Searches `source` on the caller's thread, and calls `found` once for each cell.
 ///
@@ -20,23 +19,23 @@ pub fn scan(
     seconds: Option<f64>,
     stop: &AtomicBool,
     mut found: impl FnMut(FoundCell),
-) -> Result<Summary, ConfigError> {
-    let (rate, antennas) = (source.info().rate, source.info().channels.min(MAX_CHANNELS));
-    let search = config.search(rate, antennas);
+) -> Result<Summary, StartError> {
+    let rate = source.info().rate;
+    let search = config.search(rate, samples::antennas(source.info()));
     let (mut scanner, mut diagnosis) = (Scanner::new(search)?, Diagnosis::new(search));
-    let mut buffers = [(); MAX_CHANNELS].map(|()| vec![C32::ZERO; READ_SAMPLES]);
+    let mut buffers = Buffers::new(source.info(), FILE_READ_SAMPLES);
     let mut summary = Summary::default();
     let (mut expected, mut ended, mut done) = (None, false, false);
     while !done {
-        match source.read(&mut buffers.each_mut().map(Vec::as_mut_slice)[..antennas]) {
+        match buffers.read(source) {
             Ok(Read::Samples { first, count }) => {
                 let lost = first.saturating_sub(expected.replace(first + count as u64).unwrap_or(first));
                 if lost > 0 {
                     summary.status.counters.lost_samples += lost;
                     scanner.skip(lost);
                 }
-                scanner.push(&buffers.each_ref().map(|samples| &samples[..count])[..antennas]);
-                diagnosis.push(&buffers[0][..count]);
+                scanner.push(&buffers.channels());
+                diagnosis.push(buffers.channels()[0]);
                 summary.time += count as f64 / rate;
             }
             Ok(Read::Break) => {

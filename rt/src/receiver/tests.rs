@@ -136,6 +136,27 @@ fn a_counted_gap_costs_only_its_own_packets() {
 }
 
 #[test]
+fn a_listener_keeps_its_cell_through_a_gap_in_what_it_reads_and_counts_it() {
+    let gap = 490 * SUBFRAME + 17..695 * SUBFRAME + 99;
+    let (mut source, mut listener) =
+        (replay(gap.clone(), true), Listener::new(3.84e6, 1, &config(1)).unwrap());
+    let (mut samples, mut read) = (vec![C32::ZERO; SUBFRAME], Read::Idle);
+    while read != Read::End {
+        read = source.read(&mut [&mut samples]).unwrap();
+        listener.handle_read(read, &[&samples]);
+        while listener.poll().is_some() {}
+    }
+    let counters = listener.summary().status.counters;
+    assert_eq!((counters.lost_samples, counters.sync_losses, counters.sdus), (gap.len() as u64, 0, 35));
+}
+
+#[test]
+fn a_paced_source_can_be_left_in_a_long_gap() {
+    let mut paced = Paced::new(replay(0..(LENGTH_MS - 1) * SUBFRAME, true)).unwrap();
+    assert_eq!(paced.read(&mut [&mut [C32::ZERO; 8]]).unwrap(), Read::Idle);
+}
+
+#[test]
 fn after_an_uncounted_gap_the_call_is_back_within_300_ms() {
     let (events, summary) = run(replay(490 * SUBFRAME..533 * SUBFRAME + 1234, false), 2);
     assert!(delivered_ms(&events).ends_with(&(820..SENT_MS.end).step_by(20).collect::<Vec<_>>()));
@@ -148,7 +169,7 @@ fn after_an_uncounted_gap_the_call_is_back_within_300_ms() {
 #[test]
 fn a_stall_of_any_stage_is_named_and_the_call_goes_on() {
     recording();
-    for stage in Stage::REAL_TIME.into_iter().chain([Stage::Output]) {
+    for stage in Stage::ALL {
         let source = Box::new(Paced::new(replay(0..0, true)).unwrap());
         let mut receiver = Receiver::start(source, &config(4)).unwrap();
         let mut events: Vec<Event> = Vec::new();

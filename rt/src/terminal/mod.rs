@@ -10,20 +10,19 @@ mod uplink;
 
 use std::collections::VecDeque;
 
+use btrunc_hw::{Read, StreamInfo};
 use btrunc_phy::C32;
-use btrunc_phy::sync::{self, Output, Subframe};
+use btrunc_phy::sync::{Output, Subframe};
 use btrunc_phy::uplink::Level;
 use btrunc_rrc::nas::Usim;
 use btrunc_rrc::terminal::{Subscriber, Terminal};
 
 use crate::receiver::{self, Event, EventKind, Listener, Summary};
+use crate::{StartError, samples};
 use attachment::Attachment;
 pub use station::{Remote, Station};
 pub use uplink::Burst;
 use uplink::Uplink;
-
-/// The sample rate of the smallest FFT.
-const RATE_STEP: f64 = 1.92e6;
 
 /// What a talking terminal listens for, who it is, and how it transmits.
 #[derive(Clone, Debug)]
@@ -46,24 +45,15 @@ impl Config {
     pub fn new(receiver: receiver::Config) -> Self {
         Self { receiver, usim: None, level: Level::UnitElements, frequency_ratio: 1.0 }
     }
+
+    /// Whether this suits a radio's stream, so that a mistake can be refused before anything is begun.
+    pub fn check(&self, stream: &StreamInfo) -> Result<(), StartError> {
+        uplink_fft_size(stream.rate).and_then(|_| self.receiver.check(stream))
+    }
 }
 
-/// Why a talking terminal could not start.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum StartError {
-    /// The stream or the search cannot be worked with.
-    #[error(transparent)]
-    Config(#[from] sync::ConfigError),
-    /// The uplink is made at the radio's own rate.
-    #[error("a terminal transmits at a multiple of 1.92 Msps, such as 7.68 or 23.04, and not at {} Msps", .0 / 1e6)]
-    Rate(f64),
-    /// The radio cannot transmit.
-    #[error("the radio was opened without a transmitter")]
-    NoTransmitter,
-    /// The system refused a thread.
-    #[error("cannot start a thread: {0}")]
-    Thread(#[from] std::io::Error),
+fn uplink_fft_size(rate: f64) -> Result<usize, StartError> {
+    samples::fft_size_at(rate).ok_or(StartError::UplinkRate(rate))
 }
 
 /// A terminal that owns no thread: push samples, poll until there are no more events, and then take
@@ -73,8 +63,6 @@ pub struct Talker {
     uplink: Uplink,
     attachment: Option<Attachment>,
     events: VecDeque<Event>,
-    /// Samples pushed or skipped.
-    received: u64,
     /// Where the last frame began, for a radio's gain control.
     frame_start: Option<u64>,
 }
@@ -82,39 +70,28 @@ pub struct Talker {
 impl Talker {
     /// A terminal for samples at `rate`, a multiple of 1.92 MHz, from 1 or 2 `antennas`.
     pub fn new(rate: f64, antennas: usize, config: &Config) -> Result<Self, StartError> {
-        let steps = (rate / RATE_STEP).round();
-        if steps < 1.0 || (rate / (steps * RATE_STEP) - 1.0).abs() > 1e-6 {
-            return Err(StartError::Rate(rate));
-        }
+        let fft_size = uplink_fft_size(rate)?;
         let mut receiver = config.receiver.clone();
         if let Some(usim) = &config.usim {
             receiver.terminal.subscriber.get_or_insert_with(|| Subscriber::new(usim.imsi()));
         }
         Ok(Self {
             listener: Listener::new(rate, antennas, &receiver)?,
-            uplink: Uplink::new(rate, 128 * steps as usize, config),
+            uplink: Uplink::new(rate, fft_size, config),
             attachment: config.usim.clone().map(|usim| Attachment::new(usim, receiver.terminal.plmn)),
             events: VecDeque::new(),
-            received: 0,
             frame_start: None,
         })
     }
 
+    /// Takes a read of a [`Source`](btrunc_hw::Source), whatever it gave, with the buffers that it filled.
+    pub fn handle_read(&mut self, read: Read, buffers: &[&[C32]]) {
+        self.listener.handle_read(read, buffers);
+    }
+
     /// Adds the next samples, a slice for each antenna.
     pub fn push(&mut self, channels: &[&[C32]]) {
-        self.received += channels.first().map_or(0, |samples| samples.len() as u64);
         self.listener.push(channels);
-    }
-
-    /// Passes over `count` samples that were lost.
-    pub fn skip(&mut self, count: u64) {
-        self.received += count;
-        self.listener.skip(count);
-    }
-
-    /// Says that the next samples bear no known relation in time to the last.
-    pub fn interrupt(&mut self) {
-        self.listener.interrupt();
     }
 
     /// The next event in the samples so far.
@@ -179,11 +156,11 @@ impl Talker {
         if subframe.tti.subframe() == 0 {
             self.frame_start = Some(subframe.start as u64);
         }
-        let terminal = self.listener.terminal_mut();
+        let (now, terminal) = (self.listener.received(), self.listener.terminal_mut());
         if let Some(attachment) = &mut self.attachment {
             attachment.handle_subframe(terminal);
         }
-        self.events.extend(self.uplink.answer(subframe, terminal, self.received));
+        self.events.extend(self.uplink.answer(subframe, terminal, now));
     }
 
     /// Takes the listener's events, and lets the attachment answer them.

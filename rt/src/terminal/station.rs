@@ -6,21 +6,21 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 
-use btrunc_hw::{MAX_CHANNELS, Radio, Read, Sink, Source};
-use btrunc_phy::C32;
+use btrunc_hw::{Radio, Read, Sink, Source};
 
-use super::{Config, StartError, Talker};
-use crate::receiver::ring::{Receiver, Sender, ring};
-use crate::receiver::{Event, EventKind, Status, Summary};
-use crate::threads::{self, Placement};
+use super::{Config, Talker};
+use crate::StartError;
+use crate::receiver::{Counters, Event, EventKind, RADIO_EVENTS, Status, Summary};
+use crate::ring::{Receiver, Sender, ring};
+use crate::samples::{self, Buffers};
+use crate::threads::{self, Placement, STAGE_PRIORITY};
 
 /// The radio is read in pieces this long, so that little is left to do when a subframe ends.
 const READ_S: f64 = 250e-6;
 /// How long the radio runs on after a stop, for the detach to leave.
 const DETACH_S: f64 = 0.15;
-const EVENTS: usize = 8192;
+/// Commands that may wait for the next read.
 const COMMANDS: usize = 256;
-const PRIORITY: i32 = 50;
 
 type Command = Box<dyn FnOnce(&mut Talker) + Send>;
 
@@ -48,24 +48,21 @@ pub struct Station {
 impl Station {
     /// Starts the terminal on `radio`, which must have a transmitter.
     pub fn start(radio: Radio, config: &Config) -> Result<Self, StartError> {
-        let info = radio.source.info();
-        let (rate, antennas, live) = (info.rate, info.channels.min(MAX_CHANNELS), info.live);
-        let ((event_sender, events), (command_sender, commands)) = (ring(EVENTS), ring(COMMANDS));
+        let info = radio.source.info().clone();
+        let ((event_sender, events), (command_sender, commands)) = (ring(RADIO_EVENTS), ring(COMMANDS));
         let stop = Arc::new(AtomicBool::new(false));
         let worker = Worker {
-            talker: Talker::new(rate, antennas, config)?,
+            talker: Talker::new(info.rate, samples::antennas(&info), config)?,
             sink: radio.sink.ok_or(StartError::NoTransmitter)?,
             source: radio.source,
-            buffers: vec![vec![C32::ZERO; (rate * READ_S).ceil() as usize]; antennas],
-            next: 0,
-            lost_samples: 0,
-            dropped_events: 0,
+            buffers: Buffers::lasting(&info, READ_S),
+            dropped: Counters::default(),
             events: event_sender,
             commands,
             stop: stop.clone(),
         };
         let placement =
-            Placement { core: threads::cores().pop().filter(|_| live), priority: live.then_some(PRIORITY) };
+            if info.live { Placement::on_last_core(STAGE_PRIORITY) } else { Placement::default() };
         let (thread, warnings) = placement.spawn("terminal", || worker.run())?;
         Ok(Self {
             events,
@@ -98,8 +95,7 @@ impl Station {
     pub fn finish(mut self) -> Summary {
         self.stop.store(true, Relaxed);
         self.by_ref().for_each(drop);
-        let summary = self.thread.take().map(JoinHandle::join).transpose();
-        summary.unwrap_or_else(|panic| std::panic::resume_unwind(panic)).unwrap_or_default()
+        self.thread.take().map(threads::join).unwrap_or_default()
     }
 }
 
@@ -121,11 +117,9 @@ struct Worker {
     talker: Talker,
     source: Box<dyn Source>,
     sink: Box<dyn Sink>,
-    buffers: Vec<Vec<C32>>,
-    /// The index of the sample that should come next.
-    next: u64,
-    lost_samples: u64,
-    dropped_events: u64,
+    buffers: Buffers,
+    /// Counts the events that the caller had no room for.
+    dropped: Counters,
     events: Sender<Event>,
     commands: Receiver<Command>,
     stop: Arc<AtomicBool>,
@@ -152,8 +146,8 @@ impl Worker {
             }
         }
         self.talker.detach();
-        let end = self.next + (DETACH_S * self.source.info().rate) as u64;
-        while self.next < end && matches!(self.turn()?, Read::Samples { .. }) {}
+        let end = self.talker.listener.received() + (DETACH_S * self.source.info().rate) as u64;
+        while self.talker.listener.received() < end && matches!(self.turn()?, Read::Samples { .. }) {}
         Ok(())
     }
 
@@ -162,24 +156,11 @@ impl Worker {
         std::iter::from_fn(|| self.commands.try_recv())
             .take(COMMANDS)
             .for_each(|command| command(&mut self.talker));
-        let antennas = self.buffers.len();
-        let mut buffers = self.buffers.iter_mut();
-        let mut channels: [&mut [C32]; MAX_CHANNELS] =
-            std::array::from_fn(|_| buffers.next().map_or(&mut [][..], Vec::as_mut_slice));
-        let read = self.source.read(&mut channels[..antennas])?;
-        match read {
-            Read::Samples { first, count } => {
-                if first > self.next {
-                    self.lost_samples += first - self.next;
-                    self.talker.skip(first - self.next);
-                }
-                self.next = first + count as u64;
-                self.talker
-                    .push(&channels.map(|samples| samples.get(..count).unwrap_or_default())[..antennas]);
-            }
-            Read::Break => self.talker.interrupt(),
-            Read::Idle | Read::End => {}
+        let read = self.buffers.read(&mut *self.source)?;
+        if read == Read::End {
+            return Ok(read);
         }
+        self.talker.handle_read(read, &self.buffers.channels());
         self.report_events();
         self.source.monitor().set_frame_start(self.talker.frame_start);
         while let Some(burst) = self.talker.poll_burst() {
@@ -188,25 +169,19 @@ impl Worker {
         Ok(read)
     }
 
-    /// A radio cannot wait for the caller, so there events may be dropped.
     fn report_events(&mut self) {
         while let Some(mut event) = self.talker.poll() {
             if let EventKind::Status(status) = &mut event.kind {
                 self.complete(status);
             }
-            let live = self.source.info().live;
-            let sent = if live {
-                matches!(self.events.try_send(event), Ok(None))
-            } else {
-                self.events.send(event).is_ok()
-            };
-            self.dropped_events += u64::from(!sent);
+            // A caller that has left has also stopped the station.
+            let _ = event.hand_on(&mut self.events, self.source.info().live, &mut self.dropped);
         }
     }
 
     fn complete(&self, status: &mut Status) {
         status.faults = self.source.monitor().faults().collect();
-        (status.counters.lost_samples, status.counters.dropped_events) =
-            (self.lost_samples, self.dropped_events);
+        status.counters.dropped_events = self.dropped.dropped_events;
+        status.counters.dropped_sdus = self.dropped.dropped_sdus;
     }
 }

@@ -10,6 +10,7 @@ use btrunc_rrc::terminal;
 
 use super::*;
 
+const RATE: f64 = 1.92e6;
 const FFT_SIZE: usize = 128;
 const SUBFRAME: usize = 15 * FFT_SIZE;
 
@@ -30,7 +31,7 @@ impl Rig {
         let cell = Cell::new(Pci::new(77).unwrap(), Bandwidth::Mhz1_4, Ports::One, tdd);
         let network = Network::new(network::Config::new(cell)).unwrap();
         let air = |snr_db, sign: f64| {
-            let (mut channel, mut link) = (Channel::new(RATE_STEP, 1, 6), Link::new(1));
+            let (mut channel, mut link) = (Channel::new(RATE, 1, 6), Link::new(1));
             (link.delay_s, link.carrier_error_hz, link.clock_error_ppm) = (8e-6, sign * 3000.0, sign * 2.0);
             channel.set_snr_db(Some(snr_db));
             let link = channel.add_link(&link);
@@ -40,7 +41,7 @@ impl Rig {
         config.receiver.terminal.subscriber = Some(Subscriber::new("001010000000001"));
         // With these, the open loop brings a PUSCH to the cell with about unit energy.
         (config.receiver.full_scale_dbm, config.level) = (-55.0, Level::Controlled(5.0));
-        let mut talker = Talker::new(RATE_STEP, 1, &config).unwrap();
+        let mut talker = Talker::new(RATE, 1, &config).unwrap();
         talker.terminal_mut().connect(EstablishmentCause::MoSignalling, vec![7]).unwrap();
         Self {
             now: 0,

@@ -2,10 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use super::ring::{Closed, Receiver, Sender, ring};
+use crate::ring::{Closed, Receiver, Sender, ring};
 
 /// A stage that takes buffers of type `T`.
-pub(super) trait Accept<T>: Send {
+pub(in crate::receiver) trait Accept<T>: Send {
     /// Works on `item`. What is left in its place is a buffer to fill next, not always the same one.
     fn accept(&mut self, item: &mut Box<T>) -> Result<(), Closed>;
 
@@ -21,7 +21,7 @@ pub(super) trait Accept<T>: Send {
 }
 
 /// The sending end of a bounded queue of pooled buffers.
-pub(super) struct Queue<T> {
+pub(in crate::receiver) struct Queue<T> {
     filled: Sender<Box<T>>,
     emptied: Receiver<Box<T>>,
     /// A stack, so that the buffer used next is the one that is still in the cache.
@@ -32,7 +32,7 @@ pub(super) struct Queue<T> {
 
 impl<T: Send + 'static> Queue<T> {
     /// A queue of the buffers in `pool` that leads to `stage`, and the loop for that stage's thread.
-    pub(super) fn to(
+    pub(in crate::receiver) fn to(
         mut stage: impl Accept<T>,
         pool: Vec<Box<T>>,
         round_trip: bool,

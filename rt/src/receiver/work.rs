@@ -1,4 +1,4 @@
-//! The decoder's stage, and the buffer that passes between it and the protocol.
+//! The buffer that passes between the decoder and the protocol, and the decoding into it.
 
 use std::time::Instant;
 
