@@ -1,11 +1,11 @@
 //! Sound files, and IP, UDP, RTP, AMR and G.711 from a call.
 #![no_main]
 
-use btrunc_rt::media::{Clip, Flow, Law, Packing, Recorder, Sessions, Talker};
+use btrunc_rt::media::{Clip, Flow, Law, Packing, Player, Recorder, Sessions};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     if let Ok(clip) = Clip::parse(data, Law::A, Packing::BandwidthEfficient) {
-        Talker::new(clip, Flow::new(0), true).poll_sdu(0);
+        Player::new(clip, Flow::new(0), true).poll_sdu(0);
     }
     let (mut recorder, mut sessions, mut flow, mut now_ms) =
         (Recorder::default(), Sessions::default(), Flow::new(0), 0);
