@@ -7,7 +7,7 @@ use std::time::Duration;
 use num_complex::Complex32;
 
 use crate::error::usage;
-use crate::{Monitor, Result};
+use crate::{Fault, Monitor, Result};
 
 /// The most channels that a source gives.
 pub const MAX_CHANNELS: usize = 2;
@@ -19,6 +19,21 @@ pub(crate) const IDLE: Duration = Duration::from_millis(100);
 pub(crate) fn room(channels: &[&mut [Complex32]]) -> Result<usize> {
     let shortest = channels.iter().map(|buffer| buffer.len()).min();
     shortest.filter(|&room| room > 0).ok_or_else(|| usage!("a read needs a buffer with room for a sample"))
+}
+
+/// How many samples every buffer of a write holds.
+pub(crate) fn shortest(channels: &[&[Complex32]]) -> usize {
+    channels.iter().map(|samples| samples.len()).min().unwrap_or(0)
+}
+
+/// Zeroes and counts the samples that are NaN, infinite, or so large that their powers would overflow.
+pub(crate) fn clean(samples: &mut [Complex32], monitor: &Monitor) {
+    let is_sound = |value: f32| value.abs() <= 1e6;
+    // No early exit, so that the usual case is one vectorised pass.
+    if !bytemuck::cast_slice(samples).iter().fold(true, |all, &value| all & is_sound(value)) {
+        let unsound = samples.iter_mut().filter(|sample| !(is_sound(sample.re) && is_sound(sample.im)));
+        monitor.add(Fault::InvalidSamples, unsound.map(|sample| *sample = Complex32::ZERO).count() as u64);
+    }
 }
 
 /// What is known of a stream.

@@ -6,11 +6,11 @@ use std::str::FromStr;
 use num_complex::Complex32;
 
 use crate::error::usage;
-use crate::{Error, Fault, Monitor, Result};
+use crate::{Error, Result};
 
 /// The type of one component, I or Q.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Scalar {
+pub(super) enum Scalar {
     F64,
     F32,
     I32,
@@ -38,128 +38,153 @@ const SCALARS: [(Scalar, usize, &[&str]); 9] = [
 /// How a complex sample is stored. Parse one from its name: `cf32`, `ci16_be`, `cs8`, `cu8`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Format {
-    pub(crate) scalar: Scalar,
-    pub(crate) big_endian: bool,
+    pub(super) scalar: Scalar,
+    pub(super) big_endian: bool,
 }
 
-/// Calls `$kernel(ARGS, to_f32, from_f32)` with the two conversions of `$format`'s components.
-macro_rules! with_conversions {
-    ($format:expr, $kernel:ident($($arg:expr),*)) => {
-        match $format.scalar {
-            Scalar::F64 => with_conversions!(@order $format, $kernel($($arg),*), f64, |v| v as f32, |x| x as f64),
-            Scalar::F32 => with_conversions!(@order $format, $kernel($($arg),*), f32, |v| v, |x| x),
-            Scalar::I32 => with_conversions!(@integer $format, $kernel($($arg),*), i32, 0.0),
-            Scalar::U32 => with_conversions!(@integer $format, $kernel($($arg),*), u32, 2_147_483_648.0),
-            Scalar::I16 => with_conversions!(@integer $format, $kernel($($arg),*), i16, 0.0),
-            Scalar::U16 => with_conversions!(@integer $format, $kernel($($arg),*), u16, 32_767.5),
-            Scalar::I8 => with_conversions!(@integer $format, $kernel($($arg),*), i8, 0.0),
-            Scalar::U8 => with_conversions!(@integer $format, $kernel($($arg),*), u8, 127.5),
-            Scalar::I24 => $kernel($($arg),*, i24_to_f32, f32_to_i24),
-        }
-    };
-    (@integer $format:expr, $kernel:ident($($arg:expr),*), $type:ty, $zero:expr) => {{
-        const FULL: f32 = (1u64 << (<$type>::BITS - 1)) as f32;
-        with_conversions!(@order $format, $kernel($($arg),*), $type,
-            |v| (v as f32 - $zero) / FULL,
-            |x| { let v = x * FULL + $zero; (v + 0.5f32.copysign(v)) as $type })
-    }};
-    (@order $format:expr, $kernel:ident($($arg:expr),*), $type:ty, |$v:ident| $read:expr, |$x:ident| $write:expr) => {
-        if $format.big_endian {
-            $kernel($($arg),*, |b| { let $v = <$type>::from_be_bytes(b); $read }, |$x: f32| <$type>::to_be_bytes($write))
-        } else {
-            $kernel($($arg),*, |b| { let $v = <$type>::from_le_bytes(b); $read }, |$x: f32| <$type>::to_le_bytes($write))
-        }
-    };
+/// One of the channels that are interleaved in a file.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Lane {
+    pub(super) channel: usize,
+    pub(super) channels: usize,
 }
 
 impl Format {
     /// Little-endian 32-bit floats.
     pub const CF32: Self = Self::little(Scalar::F32);
 
-    pub(crate) const fn little(scalar: Scalar) -> Self {
+    pub(super) const fn little(scalar: Scalar) -> Self {
         Self { scalar, big_endian: false }
     }
 
     /// Bytes in one complex sample.
-    pub(crate) fn size(self) -> usize {
+    pub(super) fn size(self) -> usize {
         2 * SCALARS[self.scalar as usize].1
     }
 
-    pub(crate) fn is_float(self) -> bool {
+    pub(super) fn is_float(self) -> bool {
         matches!(self.scalar, Scalar::F32 | Scalar::F64)
     }
 
-    /// Converts `channel` of the `channels` that are interleaved in `bytes`; full scale becomes `gain`.
-    pub(crate) fn decode(
+    /// How far full scale lies from zero, as stored.
+    pub(super) fn full_scale(self) -> f64 {
+        if self.is_float() { 1.0 } else { f64::from(1u32 << (4 * self.size() - 1)) }
+    }
+
+    /// Zero, as stored.
+    fn zero(self) -> f64 {
+        if matches!(self.scalar, Scalar::U32 | Scalar::U16 | Scalar::U8) {
+            self.full_scale() - 0.5
+        } else {
+            0.0
+        }
+    }
+
+    /// Every component of `bytes`, with full scale at 1. Slower than [`Self::decode`], but exact.
+    pub(super) fn components(self, bytes: &[u8]) -> impl Iterator<Item = f64> {
+        let (size, zero, step) = (self.size() / 2, self.zero(), self.full_scale().recip());
+        bytes.chunks_exact(size).map(move |component| {
+            let append = |bits: u64, &byte: &u8| bits << 8 | u64::from(byte);
+            let bits = if self.big_endian {
+                component.iter().fold(0, append)
+            } else {
+                component.iter().rfold(0, append)
+            };
+            let unused = 64 - 8 * size;
+            match self.scalar {
+                Scalar::F64 => f64::from_bits(bits),
+                Scalar::F32 => f32::from_bits(bits as u32).into(),
+                Scalar::U32 | Scalar::U16 | Scalar::U8 => (bits as f64 - zero) * step,
+                _ => ((bits << unused) as i64 >> unused) as f64 * step,
+            }
+        })
+    }
+
+    /// Converts one `lane` of `bytes`; full scale becomes `gain`.
+    pub(super) fn decode(self, bytes: &[u8], lane: Lane, gain: f64, out: &mut [Complex32]) {
+        // The widest types are scaled before they are rounded.
+        let (wide_zero, wide_scale) = (self.zero(), gain / self.full_scale());
+        let (zero, scale) = (wide_zero as f32, wide_scale as f32);
+        let wide = |value: f64| ((value - wide_zero) * wide_scale) as f32;
+        match self.scalar {
+            Scalar::F64 => self.read(bytes, lane, out, |b| wide(f64::from_le_bytes(b))),
+            Scalar::F32 => self.read(bytes, lane, out, |b| f32::from_le_bytes(b) * scale),
+            Scalar::I32 => self.read(bytes, lane, out, |b| i32::from_le_bytes(b) as f32 * scale),
+            Scalar::U32 => self.read(bytes, lane, out, |b| wide(u32::from_le_bytes(b).into())),
+            Scalar::I24 => self
+                .read(bytes, lane, out, |[a, b, c]| (i32::from_le_bytes([0, a, b, c]) >> 8) as f32 * scale),
+            Scalar::I16 => self.read(bytes, lane, out, |b| f32::from(i16::from_le_bytes(b)) * scale),
+            Scalar::U16 => self.read(bytes, lane, out, |b| (f32::from(u16::from_le_bytes(b)) - zero) * scale),
+            Scalar::I8 => self.read(bytes, lane, out, |b| f32::from(i8::from_le_bytes(b)) * scale),
+            Scalar::U8 => self.read(bytes, lane, out, |[b]| (f32::from(b) - zero) * scale),
+        }
+    }
+
+    /// Stores `samples` as one `lane` of `bytes`. Integers saturate.
+    pub(super) fn encode(self, samples: &[Complex32], lane: Lane, bytes: &mut [u8]) {
+        let (zero, scale) = (self.zero() as f32, self.full_scale() as f32);
+        // The casts truncate, so half a step is added away from zero.
+        let stored = |value: f32| {
+            let scaled = value * scale + zero;
+            scaled + 0.5f32.copysign(scaled)
+        };
+        match self.scalar {
+            Scalar::F64 => self.write(samples, lane, bytes, |x| f64::from(x).to_le_bytes()),
+            Scalar::F32 => self.write(samples, lane, bytes, f32::to_le_bytes),
+            Scalar::I32 => self.write(samples, lane, bytes, |x| (stored(x) as i32).to_le_bytes()),
+            Scalar::U32 => self.write(samples, lane, bytes, |x| (stored(x) as u32).to_le_bytes()),
+            Scalar::I24 => unreachable!("SigMF has no 24-bit type, and nothing else is written"),
+            Scalar::I16 => self.write(samples, lane, bytes, |x| (stored(x) as i16).to_le_bytes()),
+            Scalar::U16 => self.write(samples, lane, bytes, |x| (stored(x) as u16).to_le_bytes()),
+            Scalar::I8 => self.write(samples, lane, bytes, |x| (stored(x) as i8).to_le_bytes()),
+            Scalar::U8 => self.write(samples, lane, bytes, |x| [stored(x) as u8]),
+        }
+    }
+
+    /// `value` takes a little-endian component.
+    fn read<const N: usize>(
         self,
         bytes: &[u8],
-        channel: usize,
-        channels: usize,
-        gain: f32,
+        lane: Lane,
         out: &mut [Complex32],
+        value: impl Fn([u8; N]) -> f32,
     ) {
-        with_conversions!(self, decode(bytes, channel, channels, gain, out));
-    }
-
-    /// Stores `samples` as `channel` of the `channels` that are interleaved in `bytes`. Integers saturate.
-    pub(crate) fn encode(self, samples: &[Complex32], channel: usize, channels: usize, bytes: &mut [u8]) {
-        with_conversions!(self, encode(samples, channel, channels, bytes));
-    }
-}
-
-fn decode<const N: usize>(
-    bytes: &[u8],
-    channel: usize,
-    channels: usize,
-    gain: f32,
-    out: &mut [Complex32],
-    read: impl Fn([u8; N]) -> f32,
-    _: impl Fn(f32) -> [u8; N],
-) {
-    let components = bytes.as_chunks::<N>().0;
-    if channels == 1 {
-        // A flat loop, which the compiler vectorises.
-        for (out, &component) in bytemuck::cast_slice_mut::<_, f32>(out).iter_mut().zip(components) {
-            *out = read(component) * gain;
-        }
-    } else {
-        for (out, frame) in out.iter_mut().zip(components.chunks_exact(2 * channels)) {
-            *out = Complex32::new(read(frame[2 * channel]), read(frame[2 * channel + 1])) * gain;
+        let components = bytes.as_chunks().0;
+        if lane.channels == 1 && !self.big_endian {
+            // A flat loop, which the compiler vectorises.
+            for (out, &component) in bytemuck::cast_slice_mut::<_, f32>(out).iter_mut().zip(components) {
+                *out = value(component);
+            }
+        } else {
+            for (out, frame) in out.iter_mut().zip(components.chunks_exact(2 * lane.channels)) {
+                let part = |part: usize| value(self.reorder(frame[2 * lane.channel + part]));
+                *out = Complex32::new(part(0), part(1));
+            }
         }
     }
-}
 
-fn encode<const N: usize>(
-    samples: &[Complex32],
-    channel: usize,
-    channels: usize,
-    bytes: &mut [u8],
-    _: impl Fn([u8; N]) -> f32,
-    write: impl Fn(f32) -> [u8; N],
-) {
-    for (sample, frame) in samples.iter().zip(bytes.as_chunks_mut::<N>().0.chunks_exact_mut(2 * channels)) {
-        frame[2 * channel] = write(sample.re);
-        frame[2 * channel + 1] = write(sample.im);
+    /// `component` gives a little-endian one.
+    fn write<const N: usize>(
+        self,
+        samples: &[Complex32],
+        lane: Lane,
+        bytes: &mut [u8],
+        component: impl Fn(f32) -> [u8; N],
+    ) {
+        for (sample, frame) in samples.iter().zip(bytes.as_chunks_mut().0.chunks_exact_mut(2 * lane.channels))
+        {
+            frame[2 * lane.channel] = self.reorder(component(sample.re));
+            frame[2 * lane.channel + 1] = self.reorder(component(sample.im));
+        }
     }
-}
 
-/// Zeroes and counts the samples that are NaN, infinite, or so large that their powers would overflow.
-pub(crate) fn clean(samples: &mut [Complex32], monitor: &Monitor) {
-    let is_sound = |value: f32| value.abs() <= 1e6;
-    // No early exit, so that the usual case is one vectorised pass.
-    if !bytemuck::cast_slice(samples).iter().fold(true, |all, &value| all & is_sound(value)) {
-        let unsound = samples.iter_mut().filter(|sample| !(is_sound(sample.re) && is_sound(sample.im)));
-        monitor.add(Fault::InvalidSamples, unsound.map(|sample| *sample = Complex32::ZERO).count() as u64);
+    /// From the stored byte order to little-endian, or back.
+    fn reorder<const N: usize>(self, mut component: [u8; N]) -> [u8; N] {
+        if self.big_endian {
+            component.reverse();
+        }
+        component
     }
-}
-
-fn i24_to_f32([low, middle, high]: [u8; 3]) -> f32 {
-    i32::from_le_bytes([0, low, middle, high]) as f32 / -(i32::MIN as f32)
-}
-
-fn f32_to_i24(value: f32) -> [u8; 3] {
-    let [_, bytes @ ..] = ((value * -(i32::MIN as f32)) as i32).to_le_bytes();
-    bytes
 }
 
 impl FromStr for Format {
@@ -170,9 +195,7 @@ impl FromStr for Format {
         let big_endian = lower.ends_with("_be");
         let name = lower.trim_end_matches("_be").trim_end_matches("_le");
         match SCALARS.iter().find(|(.., names)| names.contains(&name)) {
-            Some(&(scalar, size, _)) if scalar != Scalar::I24 || !big_endian => {
-                Ok(Self { scalar, big_endian: big_endian && size > 1 })
-            }
+            Some(&(scalar, size, _)) => Ok(Self { scalar, big_endian: big_endian && size > 1 }),
             _ if ["rf", "ri", "ru"].iter().any(|real| name.starts_with(real)) => Err(usage!(
                 "`{text}` is a real sample type: record complex (IQ) samples, such as cf32 or ci16"
             )),

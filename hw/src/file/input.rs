@@ -10,7 +10,7 @@ use crate::error::usage;
 use crate::stream::IDLE;
 use crate::{Error, Result};
 
-/// Bytes read ahead, in which any header must end.
+/// Bytes read ahead. A pipe's header must end within them.
 const HEAD: usize = 256 << 10;
 
 const STANDARD_INPUT: &str = "/dev/stdin";

@@ -1,7 +1,9 @@
 //! Recordings: SigMF, WAV and raw samples, from a file or a pipe.
 
+mod archive;
 mod format;
 mod input;
+mod metadata;
 mod name;
 mod probe;
 mod reader;
@@ -13,10 +15,10 @@ mod writer;
 use std::path::{Path, PathBuf};
 
 pub use format::Format;
-pub(crate) use format::clean;
+use format::Lane;
 use input::Input;
 use probe::Probe;
-use reader::Reader;
+use reader::{Layout, Reader};
 pub use recorder::record;
 pub use writer::SigmfWriter;
 
@@ -26,12 +28,12 @@ use crate::{MAX_CHANNELS, Result, Source, StreamInfo, units};
 /// The most channels that a recording may interleave.
 const MAX_STORED_CHANNELS: usize = 64;
 
-/// Files that are often mistaken for recordings: how each begins, what it is, and the mend.
-const NOT_SAMPLES: [(&[u8], &str); 9] = [
-    (b"\x1f\x8b\x08", "compressed with gzip: unpack it, or pipe `gzip -dc` into `btrunc rx -`"),
-    (b"\xfd7zXZ\0", "compressed with xz: unpack it, or pipe `xz -dc` into `btrunc rx -`"),
-    (b"\x28\xb5\x2f\xfd", "compressed with zstd: unpack it, or pipe `zstd -dc` into `btrunc rx -`"),
-    (b"BZh91AY", "compressed with bzip2: unpack it, or pipe `bzip2 -dc` into `btrunc rx -`"),
+/// How compressed files begin, and the programs that unpack them.
+const COMPRESSED: [(&[u8], &str); 4] =
+    [(b"\x1f\x8b\x08", "gzip"), (b"\xfd7zXZ\0", "xz"), (b"\x28\xb5\x2f\xfd", "zstd"), (b"BZh91AY", "bzip2")];
+
+/// Other files that are often mistaken for recordings: how each begins, what it is, and the mend.
+const NOT_SAMPLES: [(&[u8], &str); 5] = [
     (b"PK\x03\x04", "a zip archive: unpack it"),
     (b"7z\xbc\xaf\x27\x1c", "a 7-Zip archive: unpack it"),
     (b"\xd4\xc3\xb2\xa1", "a packet capture, not IQ samples: open it in Wireshark"),
@@ -88,11 +90,11 @@ struct Seam {
 /// A SigMF recording is named by either of its files, their stem, or its archive. A WAV file is known
 /// by its header. Anything else is raw samples, described by `options` or by its name.
 pub fn open_file(path: &Path, options: &FileOptions) -> Result<Box<dyn Source>> {
-    let (mut input, mut said) = locate(path, options)?;
+    let (input, mut said) = locate(path, options)?;
     let name = input.name();
     let stored_channels = options.channels.or(said.channels).unwrap_or(1);
     let channels = choose_channels(stored_channels, options.channel, &mut said.warnings)?;
-    let probe = Probe::take(&mut input, &said.seams)?;
+    let probe = Probe::take(&input, &said.seams)?;
     let stated = options.format.or(said.format);
     let rate = options.rate.or(said.rate).ok_or_else(|| {
         let format = if stated.is_none() { ", and the sample type with --format" } else { "" };
@@ -115,42 +117,54 @@ pub fn open_file(path: &Path, options: &FileOptions) -> Result<Box<dyn Source>> 
     let mut info = StreamInfo::new(rate, channels.len());
     info.frequency = options.frequency.or(said.frequency);
     (info.name, info.files, info.warnings) = (name, said.files, said.warnings);
-    Ok(Box::new(Reader::new(input, info, format, stored_channels, channels.start, said.seams, &probe)?))
+    let doubt = stated
+        .and_then(|stated| probe.better_format(stated))
+        .map(|likely| format!("the samples look like {likely}, not {format}: try --format {likely}"));
+    let lane = Lane { channel: channels.start, channels: stored_channels };
+    Ok(Box::new(Reader::new(input, info, Layout { format, lane, seams: said.seams }, &probe, doubt)?))
 }
 
 /// Finds the samples that `path` stands for, and what is said of them.
 fn locate(path: &Path, options: &FileOptions) -> Result<(Input, Description)> {
-    let mut warnings = Vec::new();
-    if let Some(meta) = sigmf::metadata_for(path) {
-        match sigmf::open(&meta, path) {
-            Ok(found) => return Ok(found),
-            // The user has named the samples and said all that the metadata would.
-            Err(error)
-                if options.format.is_some() && options.rate.is_some() && path != meta && path.is_file() =>
-            {
-                warnings.push(format!("{error}; going by --format and --rate"));
-            }
-            Err(error) => return Err(error),
+    let Some(meta) = sigmf::metadata_for(path) else { return recognise(path) };
+    match sigmf::open(&meta, path) {
+        // The user has named the samples and said all that the metadata would.
+        Err(error)
+            if options.format.is_some() && options.rate.is_some() && path != meta && path.is_file() =>
+        {
+            let (input, mut said) = recognise(path)?;
+            said.warnings.push(format!("{error}; going by --format and --rate"));
+            said.files.push(meta);
+            Ok((input, said))
         }
+        opened => opened,
     }
-    let archive = sigmf::with_suffix(path, ".sigmf");
+}
+
+/// Opens a file that has no metadata beside it, by what it begins with.
+fn recognise(path: &Path) -> Result<(Input, Description)> {
+    let archive = sigmf::with_suffix(path, sigmf::ARCHIVE);
     let path = if !path.is_file() && archive.is_file() { &archive } else { path };
     let mut input = Input::open(path)?;
-    let head = input.head();
+    let (head, name) = (input.head(), input.name());
+    if let Some((_, tool)) = COMPRESSED.iter().find(|(magic, _)| head.starts_with(magic)) {
+        return Err(usage!(
+            "{name} is compressed with {tool}: unpack it, or unless it is an archive pipe `{tool} -dc` into `btrunc rx -`"
+        ));
+    }
     if let Some((_, what)) = NOT_SAMPLES.iter().find(|(magic, _)| head.starts_with(magic)) {
-        return Err(usage!("{} is {what}", input.name()));
+        return Err(usage!("{name} is {what}"));
     }
     let mut said = if wav::recognises(head) {
         wav::describe(&mut input)?
-    } else if sigmf::is_archive(head) {
-        sigmf::describe_archive(&mut input)?
-    } else if sigmf::is_metadata(head) && path.is_file() {
+    } else if archive::recognises(head) {
+        archive::describe(&mut input)?
+    } else if metadata::recognises(head) && path.is_file() {
         return sigmf::open(path, path);
     } else {
         name::describe(path)
     };
     said.files.push(input.path().into());
-    said.warnings.append(&mut warnings);
     Ok((input, said))
 }
 

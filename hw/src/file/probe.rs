@@ -1,6 +1,6 @@
 //! A first look at a recording: its likely sample type, its level, and plain defects.
 
-use num_complex::Complex32;
+use std::f64::consts::{E, TAU};
 
 use super::format::Scalar;
 use super::{Format, Input, Seam};
@@ -9,21 +9,26 @@ use crate::Result;
 /// Bytes over which the level is taken to be steady; a whole number of samples of every type.
 const BLOCK: usize = 384;
 /// Blocks read at each place.
-const RUN: usize = 32;
+const RUN: usize = 8;
 /// Places looked at.
 const PLACES: u64 = 16;
 
 /// By how many bits a byte one type must explain the bytes better than another, to be believed.
 const MARGIN: f64 = 0.15;
+/// Types that explain them equally well to within this are told apart by which is the more usual.
+const TIE: f64 = 0.02;
+
+/// A float's step as a share of its epsilon times its size, which lies between a half and one.
+const MEAN_ULP: f64 = std::f64::consts::FRAC_1_SQRT_2;
 
 /// Amplitudes that the receiver's single-precision arithmetic takes as they are.
-const USUAL_LEVELS: std::ops::RangeInclusive<f32> = 1e-5..=16.0;
+const USUAL_LEVELS: std::ops::RangeInclusive<f64> = 1e-5..=16.0;
 
 /// Blocks from all over a file, or from the start of a pipe, without those that are constant.
 pub(super) struct Probe(Vec<u8>);
 
 impl Probe {
-    pub(super) fn take(input: &mut Input, seams: &[Seam]) -> Result<Self> {
+    pub(super) fn take(input: &Input, seams: &[Seam]) -> Result<Self> {
         let header = seams.first().filter(|seam| seam.start == 0).map_or(0, |seam| seam.header_bytes);
         let mut length =
             input.remaining().filter(|_| input.regular().is_some()).unwrap_or(input.head().len() as u64);
@@ -45,20 +50,21 @@ impl Probe {
 
     /// The type under which the bytes look most like a signal, if one stands out.
     pub(super) fn likely_format(&self) -> Option<Format> {
-        use Scalar::{F32, F64, I8, I16, I32, U8, U16, U32};
-        let little = [F32, I16, I8, U8, F64, I32, U16, U32].map(Format::little);
-        let big = [F32, I16, F64, I32, U16, U32].map(|scalar| Format { scalar, big_endian: true });
-        let costs = little.into_iter().chain(big).map(|format| (format, self.cost(format)));
-        costs
-            .min_by(|a, b| a.1.total_cmp(&b.1))
-            .filter(|&(_, cost)| cost < 8.0 - MARGIN)
-            .map(|(format, _)| format)
+        self.cheapest().filter(|&(_, cost)| cost < 8.0 - MARGIN).map(|(format, _)| format)
     }
 
     /// A type that fits the bytes plainly better than `stated`.
     pub(super) fn better_format(&self, stated: Format) -> Option<Format> {
-        let likely = self.likely_format().filter(|_| !self.is_real(stated));
-        likely.filter(|&likely| self.cost(likely) + MARGIN < self.cost(stated))
+        let (likely, cost) = self.cheapest().filter(|_| !self.is_real(stated))?;
+        (cost + MARGIN < self.cost(stated)).then_some(likely)
+    }
+
+    fn cheapest(&self) -> Option<(Format, f64)> {
+        use Scalar::{F32, F64, I8, I16, I32, U8, U16, U32};
+        let little = [F32, I16, I8, U8, F64, I32, U16, U32].map(Format::little);
+        let big = [F32, I16, F64, I32, U16, U32].map(|scalar| Format { scalar, big_endian: true });
+        let costs = little.into_iter().chain(big).map(|format| (format, self.cost(format)));
+        costs.reduce(|best, next| if next.1 + TIE < best.1 { next } else { best })
     }
 
     /// The bits a byte that it takes to describe the probe as Gaussian samples of `format`: 8 if it is not.
@@ -66,45 +72,32 @@ impl Probe {
     /// OFDM and noise are both Gaussian, while bytes read as the wrong type are close to uniform.
     fn cost(&self, format: Format) -> f64 {
         let values = self.values(format);
-        let blocks = values.chunks_exact(2 * BLOCK / format.size());
-        let count = blocks.len();
-        let width = 4.0 * format.size() as f64;
-        let block_cost = |block: &[f32]| {
-            let mean = |of: &dyn Fn(f64) -> f64| {
-                block.iter().map(|&v| of(v.into())).sum::<f64>() / block.len() as f64
+        let (width, lattice) = (4.0 * format.size() as f64, lattice_step(&values));
+        let step = |value: f64| {
+            let own = match format.scalar {
+                Scalar::F32 => value.abs() * f64::from(f32::EPSILON) * MEAN_ULP,
+                Scalar::F64 => value.abs() * f64::EPSILON * MEAN_ULP,
+                _ => format.full_scale().recip(),
             };
-            let power = mean(&|value| value * value);
-            let log_step = match format.scalar {
-                Scalar::F32 | Scalar::F64 => {
-                    let digits = if format.scalar == Scalar::F32 {
-                        f32::MANTISSA_DIGITS
-                    } else {
-                        f64::MANTISSA_DIGITS
-                    };
-                    mean(&|value| value.abs().max(1e-45).log2()) + 0.5 - f64::from(digits)
-                }
-                _ => 1.0 - width,
+            own.max(lattice)
+        };
+        let block_cost = |block: &[f64]| {
+            let centre = mean(block.iter().copied());
+            let variance = mean(block.iter().map(|value| (value - centre).powi(2)));
+            let log_step = if format.is_float() {
+                mean(block.iter().map(|&value| step(value)).filter(|&step| step > 0.0).map(f64::log2))
+            } else {
+                step(0.0).log2()
             };
-            let bits = 0.5 * (std::f64::consts::TAU * std::f64::consts::E * power).log2() - log_step;
+            let bits = 0.5 * (TAU * E * variance).log2() - log_step;
             if bits.is_finite() { bits.clamp(1.0, width) * 8.0 / width } else { 8.0 }
         };
-        if count == 0 { 8.0 } else { blocks.map(block_cost).sum::<f64>() / count as f64 }
+        if values.is_empty() { 8.0 } else { mean(values.chunks(2 * BLOCK / format.size()).map(block_cost)) }
     }
 
-    /// A power of two that brings an extreme level to about a quarter of full scale; otherwise 1.
-    pub(super) fn gain(&self, format: Format) -> f32 {
-        let mut sizes: Vec<f32> = self.values(format).into_iter().map(f32::abs).collect();
-        sizes.retain(|size| size.is_finite() && *size > 0.0);
-        if sizes.is_empty() {
-            return 1.0;
-        }
-        let rank = sizes.len() * 9 / 10;
-        let level = *sizes.select_nth_unstable_by(rank, f32::total_cmp).1;
-        if USUAL_LEVELS.contains(&level) {
-            1.0
-        } else {
-            (-2.0 - level.log2().round()).clamp(-126.0, 126.0).exp2()
-        }
+    /// The gain that the probe calls for, unless it is silent.
+    pub(super) fn gain(&self, format: Format) -> Option<f64> {
+        gain(format, &self.0)
     }
 
     /// What is plainly wrong with the samples, and its mend.
@@ -130,9 +123,37 @@ impl Probe {
         constant(0) || constant(1) || pairs.iter().all(|[i, q]| i == q)
     }
 
-    fn values(&self, format: Format) -> Vec<f32> {
-        let mut values = vec![0.0; 2 * self.0.len() / format.size()];
-        format.decode(&self.0, 0, 1, 1.0, bytemuck::cast_slice_mut::<f32, Complex32>(&mut values));
-        values
+    fn values(&self, format: Format) -> Vec<f64> {
+        format.components(&self.0).collect()
     }
+}
+
+/// A power of two that brings an extreme level to about a quarter of full scale, and otherwise 1. `None`
+/// if `bytes` are silent.
+pub(super) fn gain(format: Format, bytes: &[u8]) -> Option<f64> {
+    let sizes = format.components(bytes).map(f64::abs);
+    let mut sizes: Vec<f64> = sizes.filter(|size| size.is_finite() && *size > 0.0).collect();
+    let rank = sizes.len().checked_sub(1)? * 9 / 10;
+    let level = *sizes.select_nth_unstable_by(rank, f64::total_cmp).1;
+    let widest = f64::from(if format.scalar == Scalar::F64 { f64::MAX_EXP } else { f32::MAX_EXP } - 2);
+    let exponent = if USUAL_LEVELS.contains(&level) { 0.0 } else { -2.0 - level.log2().round() };
+    Some(exponent.clamp(-widest, widest).exp2())
+}
+
+/// The spacing of `values` if they lie on a lattice, as those of a narrower type do once converted; else 0.
+///
+/// On a lattice the least gap between two values is a common one. Off it, the least gaps are all unlike.
+fn lattice_step(values: &[f64]) -> f64 {
+    let mut sorted: Vec<f64> = values.iter().copied().filter(|value| value.is_finite()).collect();
+    sorted.sort_unstable_by(f64::total_cmp);
+    let mut gaps: Vec<f64> =
+        sorted.windows(2).map(|pair| pair[1] - pair[0]).filter(|&gap| gap > 0.0).collect();
+    gaps.sort_unstable_by(f64::total_cmp);
+    let percentile = |rank: usize| gaps.get(gaps.len() * rank / 100).copied().unwrap_or(0.0);
+    if percentile(12) <= 2.0 * percentile(2) { percentile(2) } else { 0.0 }
+}
+
+fn mean(values: impl Iterator<Item = f64>) -> f64 {
+    let (sum, count) = values.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+    sum / count
 }

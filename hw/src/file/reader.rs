@@ -3,8 +3,10 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::{Format, Input, Probe, Seam, clean};
+use super::format::Lane;
+use super::{Format, Input, Probe, Seam, probe};
 use crate::error::usage;
+use crate::stream::{clean, room};
 use crate::{Complex32, Fault, Monitor, Read, Result, Source, StreamInfo};
 
 /// The most bytes taken in one read.
@@ -13,13 +15,47 @@ const BUFFER: usize = 1 << 20;
 /// Two frames, in seconds: a shorter recording may not hold both synchronisation signals and a whole PBCH.
 const SHORTEST_USEFUL: f64 = 0.02;
 
+/// How the samples lie in the input.
+pub(super) struct Layout {
+    pub(super) format: Format,
+    /// The first of the channels that are read.
+    pub(super) lane: Lane,
+    /// In order of their starts.
+    pub(super) seams: Vec<Seam>,
+}
+
+impl Layout {
+    /// The index past the last sample of so many `bytes`. It drops the seams beyond them, with a warning.
+    fn measure(&mut self, mut bytes: u64, info: &mut StreamInfo) -> Result<u64> {
+        let (name, described) = (&info.name, self.seams.len());
+        let frame = (self.format.size() * self.lane.channels) as u64;
+        self.seams.retain(|seam| {
+            let before = seam.start.saturating_mul(frame);
+            let within = before.saturating_add(seam.header_bytes) <= bytes;
+            bytes = if within { bytes - seam.header_bytes } else { bytes.min(before) };
+            within
+        });
+        if bytes < frame {
+            return Err(usage!(
+                "{name} holds no whole sample: check that the recording or the copy was completed"
+            ));
+        }
+        if !bytes.is_multiple_of(frame) || self.seams.len() < described {
+            let sign =
+                if self.seams.len() < described { "before its last capture" } else { "within a sample" };
+            info.warnings.push(format!("{name} ends {sign} and may be cut short; reading what is there"));
+        }
+        Ok(bytes / frame + self.seams.iter().map(|seam| seam.gap).sum::<u64>())
+    }
+}
+
 pub(super) struct Reader {
     input: Input,
     info: StreamInfo,
     format: Format,
-    stored_channels: usize,
-    first_channel: usize,
-    gain: f32,
+    lane: Lane,
+    /// Unknown until there has been more than silence, which is all that the start of a pipe may hold.
+    gain: Option<f64>,
     seams: VecDeque<Seam>,
     bytes: Vec<u8>,
     /// How much of `bytes` holds input; not zero between reads only when a pipe has paused.
@@ -35,50 +71,22 @@ pub(super) struct Reader {
 }
 
 impl Reader {
+    /// `doubt` is what speaks against the layout's format.
     pub(super) fn new(
         input: Input,
         mut info: StreamInfo,
-        format: Format,
-        stored_channels: usize,
-        first_channel: usize,
-        mut seams: Vec<Seam>,
+        mut layout: Layout,
         probe: &Probe,
+        doubt: Option<String>,
     ) -> Result<Self> {
-        let name = &info.name;
-        let frame = (format.size() * stored_channels) as u64;
-        if let Some(mut bytes) = input.remaining() {
-            let described = seams.len();
-            seams.retain(|seam| {
-                let within = seam.start.saturating_mul(frame).saturating_add(seam.header_bytes) <= bytes;
-                bytes = if within {
-                    bytes - seam.header_bytes
-                } else {
-                    bytes.min(seam.start.saturating_mul(frame))
-                };
-                within
-            });
-            if bytes < frame {
-                return Err(usage!(
-                    "{name} holds no whole sample: check that the recording or the copy was completed"
-                ));
-            }
-            if bytes % frame != 0 || seams.len() < described {
-                let sign =
-                    if seams.len() < described { "before its last capture" } else { "within a sample" };
-                info.warnings.push(format!("{name} ends {sign} and may be cut short; reading what is there"));
-            }
-            info.length = Some(bytes / frame + seams.iter().map(|seam| seam.gap).sum::<u64>());
-        }
-        let mistyped = probe
-            .better_format(format)
-            .map(|likely| format!("the samples look like {likely}, not {format}: try --format {likely}"));
-        info.warnings.extend(mistyped.clone());
+        info.length = input.remaining().map(|bytes| layout.measure(bytes, &mut info)).transpose()?;
+        info.warnings.extend(doubt.clone());
+        let Layout { format, lane, seams } = layout;
         Ok(Self {
             input,
             info,
             format,
-            stored_channels,
-            first_channel,
+            lane,
             gain: probe.gain(format),
             seams: seams.into(),
             bytes: vec![0; BUFFER],
@@ -86,7 +94,7 @@ impl Reader {
             stored: 0,
             next: 0,
             varied: false,
-            suspicions: mistyped.into_iter().chain(probe.defect(format)).collect(),
+            suspicions: doubt.into_iter().chain(probe.defect(format)).collect(),
             monitor: Arc::default(),
         })
     }
@@ -123,9 +131,9 @@ impl Source for Reader {
         if let Some(outcome) = self.cross_seams()? {
             return Ok(outcome);
         }
-        let frame = self.format.size() * self.stored_channels;
+        let frame = self.format.size() * self.lane.channels;
         let to_seam = self.seams.front().map_or(u64::MAX, |seam| seam.start - self.stored);
-        let wanted = to_seam.min(crate::stream::room(channels)?.min(BUFFER / frame) as u64) as usize;
+        let wanted = to_seam.min(room(channels)?.min(BUFFER / frame) as u64) as usize;
         // Reads are filled, so that a pipe's timing cannot change what the receiver is given.
         while self.filled < wanted * frame {
             match self.input.read(&mut self.bytes[self.filled..wanted * frame])? {
@@ -140,9 +148,13 @@ impl Source for Reader {
         }
         let bytes = &self.bytes[..count * frame];
         self.varied = self.varied || bytes[frame..] != bytes[..bytes.len() - frame];
-        for (channel, out) in (self.first_channel..).zip(channels.iter_mut().take(self.info.channels)) {
-            self.format.decode(bytes, channel, self.stored_channels, self.gain, &mut out[..count]);
-            if self.format.is_float() || self.gain > 1.0 {
+        if self.varied && self.gain.is_none() {
+            self.gain = probe::gain(self.format, bytes);
+        }
+        let gain = self.gain.unwrap_or(1.0);
+        for (channel, out) in (self.lane.channel..).zip(channels.iter_mut().take(self.info.channels)) {
+            self.format.decode(bytes, Lane { channel, ..self.lane }, gain, &mut out[..count]);
+            if self.format.is_float() || gain > 1.0 {
                 clean(&mut out[..count], &self.monitor);
             }
         }

@@ -59,19 +59,20 @@ struct Recorder {
 ///
 /// A live source never waits for the disk: what does not fit is counted and marked as a gap. If the disk
 /// fails, reception goes on, and the error takes the place of [`Read::End`].
-pub fn record(source: Box<dyn Source>, writer: SigmfWriter) -> Box<dyn Source> {
+pub fn record(source: Box<dyn Source>, mut writer: SigmfWriter) -> Box<dyn Source> {
+    writer.monitor = source.monitor().clone();
     // Filled now, so that the radio's thread meets no page fault.
     let channels = || vec![vec![Complex32::ONE; BLOCK]; source.info().channels];
     let blocks =
         (0..BLOCKS).map(|_| Mutex::new(Block { first: 0, follows_break: false, channels: channels() }));
     let ring =
         Arc::new(Ring { blocks: blocks.collect(), filled: 0.into(), saved: 0.into(), closed: false.into() });
-    let (shared, monitor) = (ring.clone(), source.monitor().clone());
-    let writer = Some(thread::spawn(move || save(writer, &shared, &monitor)));
+    let shared = ring.clone();
+    let writer = Some(thread::spawn(move || save(writer, &shared)));
     Box::new(Recorder { source, ring, writer, held: 0, next: 0, broken: false })
 }
 
-fn save(mut writer: SigmfWriter, ring: &Ring, monitor: &Monitor) -> Result<()> {
+fn save(mut writer: SigmfWriter, ring: &Ring) -> Result<()> {
     let mut outcome = Ok(());
     loop {
         let (closed, saved) = (ring.closed.load(Acquire), ring.saved.load(Acquire));
@@ -90,10 +91,10 @@ fn save(mut writer: SigmfWriter, ring: &Ring, monitor: &Monitor) -> Result<()> {
             let channels: [&[Complex32]; MAX_CHANNELS] =
                 std::array::from_fn(|channel| &block.channels[channel.min(block.channels.len() - 1)][..]);
             outcome = writer.write(block.first, &channels, false);
-            monitor.add(Fault::DiskFull, outcome.is_err().into());
+            writer.monitor.add(Fault::DiskFull, outcome.is_err().into());
         }
         if outcome.is_err() {
-            monitor.add(Fault::UnrecordedSamples, block.channels[0].len() as u64);
+            writer.monitor.add(Fault::UnrecordedSamples, block.channels[0].len() as u64);
         }
         drop(block);
         ring.saved.store(saved + 1, Release);

@@ -12,6 +12,13 @@ const EXTENSIBLE: u64 = 0xfffe;
 /// Programs that write to a pipe, or were stopped, leave a data size of zero or of at least this.
 const PLACEHOLDER_SIZE: u64 = 0x7fff_0000;
 
+/// The most chunks that may come before the samples.
+const MAX_CHUNKS: usize = 1000;
+/// The identifier and the size that begin a chunk.
+const CHUNK_HEADER: usize = 8;
+/// As much of a chunk as is ever needed.
+const CHUNK_START: usize = 64;
+
 pub(super) fn recognises(head: &[u8]) -> bool {
     matches!(head.get(..4), Some(b"RIFF" | b"RF64" | b"BW64")) && head.get(8..12) == Some(b"WAVE")
 }
@@ -23,35 +30,51 @@ pub(super) fn describe(input: &mut Input) -> Result<Description> {
     let mut said = Description { frequency, ..Description::default() };
     let mut long_size = None;
     let mut offset = 12;
-    loop {
-        let chunk = input.head().get(offset..).unwrap_or_default();
-        let size = number(chunk, 4, 4)
-            .ok_or_else(|| usage!("{name} is cut short: its WAV header leads to no samples"))?;
-        let body = &chunk[8..chunk.len().min(8 + size as usize)];
-        offset += 8;
+    for _ in 0..MAX_CHUNKS {
+        let chunk = input.read_at(offset, CHUNK_START)?;
+        let Some(size) = number(&chunk, 4, 4) else { break };
+        let body = &chunk[CHUNK_HEADER..chunk.len().min(CHUNK_HEADER + size as usize)];
+        offset += CHUNK_HEADER as u64;
         match &chunk[..4] {
             b"fmt " => read_format(body, &mut said).map_err(|cause| usage!("{name} {cause}"))?,
             b"ds64" => long_size = number(body, 8, 8),
-            // SDR programs put the centre frequency after two 16-byte dates.
-            b"auxi" => {
-                let centre = number(body, 32, 4).map(|hertz| hertz as f64);
-                said.frequency = said.frequency.or(centre.filter(|_| !body.starts_with(b"<")));
+            // SDR programs put the centre frequency after two 16-byte dates, unless they write XML.
+            b"auxi" if !body.starts_with(b"<") && !body.starts_with(b"\xff\xfe<") => {
+                said.frequency = said.frequency.or(number(body, 32, 4).map(|hertz| hertz as f64));
             }
             b"data" if said.format.is_some() => {
                 let beyond_riff = input.remaining().is_some_and(|length| length > u64::from(u32::MAX));
                 let short_size = Some(size).filter(|&size| size < PLACEHOLDER_SIZE && !beyond_riff);
-                let size = long_size.or(short_size).filter(|&size| size > 0);
-                input.narrow(offset as u64, size);
-                if let Some((size, left)) = size.zip(input.remaining()).filter(|(size, left)| left < size) {
-                    said.warnings
-                        .push(format!("{name} is cut short: it holds {left} of {size} bytes of samples"));
-                }
+                said.warnings.extend(narrow(
+                    input,
+                    offset,
+                    long_size.or(short_size).filter(|&size| size > 0),
+                )?);
                 return Ok(said);
             }
             _ => {}
         }
-        offset += size.next_multiple_of(2) as usize;
+        offset += size.next_multiple_of(2);
     }
+    Err(usage!("{name} is cut short or damaged: its WAV header leads to no samples"))
+}
+
+/// Keeps `input` to the samples from `start`, and gives a warning if the header's `size` is wrong.
+fn narrow(input: &mut Input, start: u64, size: Option<u64>) -> Result<Option<String>> {
+    let name = input.name();
+    input.narrow(start, None);
+    let Some(size) = size else { return Ok(None) };
+    // A program that was killed leaves the size as it last wrote it: what follows is then no chunk.
+    let following = input.read_at(start.saturating_add(size).saturating_add(size % 2), CHUNK_HEADER)?;
+    let is_text = |bytes: &[u8]| bytes.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b' ');
+    if following.len() == CHUNK_HEADER && !is_text(&following[..4]) {
+        return Ok(Some(format!(
+            "{name} goes on past the {size} bytes of samples that its header gives; reading all"
+        )));
+    }
+    input.narrow(start, Some(size));
+    let left = input.remaining().filter(|&left| left < size);
+    Ok(left.map(|left| format!("{name} is cut short: it holds {left} of {size} bytes of samples")))
 }
 
 fn read_format(body: &[u8], said: &mut Description) -> Result<(), String> {

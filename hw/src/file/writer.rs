@@ -11,9 +11,11 @@ use std::sync::Arc;
 
 use serde_json::json;
 
+use super::format::{Lane, Scalar};
 use super::{Format, sigmf};
 use crate::error::usage;
-use crate::{Complex32, Error, Monitor, Outputs, Result, Sink, StreamInfo};
+use crate::stream::shortest;
+use crate::{Complex32, Error, Fault, Monitor, Outputs, Result, Sink, StreamInfo};
 
 /// What follows the last capture.
 const METADATA_END: &str = "\n],\n\"annotations\": []\n}\n";
@@ -24,7 +26,7 @@ const CHUNK: usize = 16_384;
 /// A [`Sink`] that writes a SigMF recording.
 ///
 /// Silence between bursts is written as zeros. Any other jump in the index is marked as a gap, which
-/// [`open_file`](crate::open_file) gives back.
+/// [`open_file`](crate::open_file) gives back. An integer type clips at full scale, which is counted.
 #[derive(Debug)]
 pub struct SigmfWriter {
     meta: File,
@@ -45,13 +47,13 @@ pub struct SigmfWriter {
     origin: u64,
     silent: bool,
     broken: bool,
-    monitor: Arc<Monitor>,
+    pub(super) monitor: Arc<Monitor>,
 }
 
 impl SigmfWriter {
     /// Creates both files of the recording that `path`, either of them or their stem, names.
     pub fn create(path: &Path, info: &StreamInfo, format: Format, outputs: &Outputs) -> Result<Self> {
-        if info.channels == 0 || format.size() == 6 {
+        if info.channels == 0 || format.scalar == Scalar::I24 {
             return Err(usage!("SigMF cannot hold {} channels of {format}", info.channels));
         }
         let (meta_path, data_path) = sigmf::pair(path);
@@ -122,7 +124,14 @@ impl SigmfWriter {
         let bytes = &mut self.bytes[..count * frame];
         for channel in 0..self.channels {
             let samples = channels.get(channel).map_or(&SILENCE[..], |samples| &samples[start..]);
-            self.format.encode(samples, channel, self.channels, bytes);
+            self.format.encode(samples, Lane { channel, channels: self.channels }, bytes);
+            if !self.format.is_float() {
+                let values: &[f32] = bytemuck::cast_slice(&samples[..count]);
+                self.monitor.add(
+                    Fault::ClippedSamples,
+                    values.iter().filter(|value| value.abs() > 1.0).count() as u64,
+                );
+            }
         }
         if let Err(error) = self.data.write_all(bytes) {
             let _ = self.data.set_len(self.stored * frame as u64);
@@ -147,7 +156,7 @@ impl Sink for SigmfWriter {
             self.extend_metadata(&format!(",\n  {capture}"))?;
         }
         self.next = first;
-        let count = channels.iter().map(|samples| samples.len()).min().unwrap_or(0);
+        let count = shortest(channels);
         for start in (0..count).step_by(CHUNK) {
             self.append(channels, start, CHUNK.min(count - start))?;
         }

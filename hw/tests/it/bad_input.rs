@@ -49,11 +49,12 @@ fn broken_metadata_is_named_and_can_be_overridden() {
     let folder = tempdir().unwrap();
     let path = sigmf(folder.path(), json!({}), json!([]), &[1; 64]);
     let global = |fields: &str| format!(r#"{{"global": {{{fields}}}}}"#).into_bytes();
-    let cases: [(Vec<u8>, &[&str]); 11] = [
+    let cases: [(Vec<u8>, &[&str]); 12] = [
         (vec![], &["empty"]),
         (b"{\n\"global\": {".into(), &["cut short at line 2"]),
         (b"{\"global\": {},}".into(), &["not valid JSON", "line 1"]),
         (b"[]".into(), &["not a JSON object"]),
+        (br#"{"collection": {}}"#.into(), &["a collection"]),
         (b"{\n\"\xbc\xaf\"".into(), &["line 2", "UTF-8"]),
         (vec![b' '; 17 << 20], &["limit"]),
         (global(""), &["core:datatype is missing"]),
@@ -65,10 +66,9 @@ fn broken_metadata_is_named_and_can_be_overridden() {
     for (text, words) in cases {
         fs::write(&path, text).unwrap();
         assert_says(open_file(&path, &FileOptions::default()), words);
-        assert_eq!(
-            open_file(&path.with_extension("sigmf-data"), &raw("ci8")).unwrap().info().length,
-            Some(32)
-        );
+        let overridden = open_file(&path.with_extension("sigmf-data"), &raw("ci8")).unwrap();
+        assert_eq!(overridden.info().length, Some(32));
+        assert!(overridden.info().files.contains(&path), "the metadata is still an input");
     }
     sigmf(folder.path(), json!({ "core:datatype": "ci8" }), json!([]), &[]);
     fs::remove_file(path.with_extension("sigmf-data")).unwrap();

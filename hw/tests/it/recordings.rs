@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::io::Write;
+use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -136,6 +137,18 @@ fn an_archive_made_by_tar_is_read_in_place() {
 }
 
 #[test]
+fn an_archive_may_hold_a_named_dataset_with_a_global_header_and_no_usable_frequency() {
+    let (folder, samples) = (tempdir().unwrap(), signal(100, 0.1, 13));
+    let global = json!({ "core:datatype": "cf32_le", "core:dataset": "x.bin", "core:header_bytes": 3 });
+    sigmf(folder.path(), global, json!([{ "core:frequency": "" }]), &[]);
+    fs::write(folder.path().join("x.bin"), [vec![9; 3], cf32(&samples)].concat()).unwrap();
+    let tar =
+        Command::new("tar").args(["-cf", "x.sigmf", "x.bin", "a.b.sigmf-meta"]).current_dir(&folder).status();
+    assert!(tar.unwrap().success());
+    assert_eq!(read_file(&folder.path().join("x.sigmf"), &FileOptions::default()).channels[0], samples);
+}
+
+#[test]
 fn metadata_is_read_however_an_editor_saved_it() {
     let folder = tempdir().unwrap();
     let path = sigmf(folder.path(), json!({}), json!([]), &[1; 64]);
@@ -205,6 +218,22 @@ fn rf64_is_read_to_the_end_of_its_samples() {
 }
 
 #[test]
+fn a_wav_file_is_read_past_a_long_chunk_and_past_a_stale_size() {
+    let (folder, samples) = (tempdir().unwrap(), signal(2000, 0.1, 12));
+    let header = [
+        &b"RIFF\0\0\0\0WAVEfmt \x10\0\0\0\x03\0\x02\0\x80\x96\x98\0\0\0\0\0\x08\0\x20\0JUNK"[..],
+        &300_000u32.to_le_bytes(),
+        &[0; 300_000],
+        b"data",
+        &800u32.to_le_bytes(),
+    ];
+    fs::write(folder.path().join("x.wav"), [header.concat(), cf32(&samples)].concat()).unwrap();
+    let mut source = open_file(&folder.path().join("x.wav"), &FileOptions::default()).unwrap();
+    assert!(source.info().warnings.concat().contains("goes on past the 800 bytes"));
+    assert_eq!(listen(source.as_mut(), u64::MAX).unwrap().channels[0], samples);
+}
+
+#[test]
 fn names_give_the_type_and_the_rate() {
     let folder = tempdir().unwrap();
     let open = |name: &str, options: &FileOptions| {
@@ -235,6 +264,31 @@ fn an_unstated_type_is_recognised() {
 }
 
 #[test]
+fn samples_converted_from_a_narrower_type_are_recognised_and_not_doubted() {
+    let folder = tempdir().unwrap();
+    let path = folder.path().join("x.bin");
+    for full_scale in [127.0, 128.0, 2048.0, 32_768.0] {
+        let coarse = |sample: &Complex32| {
+            Complex32::new((sample.re * full_scale).round(), (sample.im * full_scale).round()) / full_scale
+        };
+        let samples: Vec<_> = signal(20_000, 0.1, 11).iter().map(coarse).collect();
+        for (datatype, data) in every_type(&samples) {
+            fs::write(&path, data).unwrap();
+            let warnings = |stated| open_file(&path, &raw(stated)).unwrap().info().warnings.concat();
+            assert_eq!(warnings(datatype), "", "{datatype} from {full_scale}");
+            // Where one byte repeats the other, both orders give the signal, and the usual one is taken.
+            if !datatype.ends_with("16_be") && datatype != "cu32_be" {
+                assert!(
+                    warnings("").contains(&format!("looks like {datatype} ")),
+                    "{datatype} from {full_scale}: {}",
+                    warnings("")
+                );
+            }
+        }
+    }
+}
+
+#[test]
 fn real_recordings_are_recognised_and_not_doubted() {
     let Some(folder) = shared("off-air") else { return };
     let files: Vec<_> = folder.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
@@ -251,17 +305,45 @@ fn real_recordings_are_recognised_and_not_doubted() {
     }
 }
 
+/// Checks that `heard` is the signal of seed 9, at a level that the receiver can use.
+#[track_caller]
+fn assert_usable(heard: &[Complex32], tolerance: f32) {
+    let scale = heard[0].re / signal(1, 1.0, 9)[0].re;
+    assert!((0.05..0.5).contains(&scale), "the level became {scale}");
+    assert_close(heard, &signal(5000, scale, 9), tolerance);
+}
+
 #[test]
 fn any_amplitude_comes_out_usable() {
     let folder = tempdir().unwrap();
-    let path = folder.path().join("x.cf32");
+    let check = |format: &str, data: Vec<u8>, tolerance| {
+        fs::write(folder.path().join("x"), data).unwrap();
+        assert_usable(&read_file(&folder.path().join("x"), &raw(format)).channels[0], tolerance);
+    };
     for rms in [1e-30, 1e-9, 3e4, 1e30] {
-        fs::write(&path, cf32(&signal(5000, rms, 9))).unwrap();
-        let heard = read_file(&path, &raw(""));
-        let scale = heard.channels[0][0].re / signal(1, 1.0, 9)[0].re;
-        assert!((0.05..0.5).contains(&scale), "{rms} became {scale}");
-        assert_close(&heard.channels[0], &signal(5000, scale, 9), 1e-5);
+        check("cf32", cf32(&signal(5000, rms, 9)), 1e-5);
     }
+    for rms in [1e-60, 1e60] {
+        check("cf64", bytes_of(&signal(5000, 1.0, 9), |v| (f64::from(v) * rms).to_le_bytes()), 1e-5);
+    }
+    check(
+        "cu32",
+        bytes_of(&signal(5000, 300.0, 9), |v| {
+            (1u32 << 31).wrapping_add_signed(v.floor() as i32).to_le_bytes()
+        }),
+        1e-2,
+    );
+}
+
+#[test]
+fn the_level_of_a_pipe_is_taken_after_the_silence_that_it_begins_with() {
+    const SILENCE: usize = 70_000;
+    let (reader, mut writer) = std::io::pipe().unwrap();
+    let data = [vec![0; 8 * SILENCE], cf32(&signal(5000, 1e9, 9))].concat();
+    let feeder = std::thread::spawn(move || writer.write_all(&data).unwrap());
+    let heard = read_file(Path::new(&format!("/dev/fd/{}", reader.as_raw_fd())), &raw("cf32"));
+    feeder.join().unwrap();
+    assert_usable(&heard.channels[0][SILENCE..], 1e-5);
 }
 
 #[test]
@@ -275,7 +357,7 @@ fn a_pipe_that_pauses_within_a_sample_loses_nothing() {
         paused.recv().unwrap();
         writer.write_all(&data[300_003..]).unwrap();
     });
-    let path = format!("/dev/fd/{}", std::os::fd::AsRawFd::as_raw_fd(&reader));
+    let path = format!("/dev/fd/{}", reader.as_raw_fd());
     let mut source = open_file(Path::new(&path), &raw("cf32")).unwrap();
     let (mut heard, mut buffer) = (Vec::new(), [Complex32::ZERO; 1000]);
     loop {

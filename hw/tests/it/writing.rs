@@ -113,6 +113,22 @@ fn a_recording_replays_with_the_same_gaps_and_breaks() {
 }
 
 #[test]
+fn values_that_the_recorded_type_cannot_hold_are_counted() {
+    let (folder, mut samples) = (tempdir().unwrap(), signal(5000, 0.1, 5));
+    (samples[7].re, samples[9].im) = (1.5, -3.0);
+    let original = sigmf(
+        folder.path(),
+        json!({ "core:datatype": "cf32" }),
+        json!([]),
+        &bytes_of(&samples, f32::to_le_bytes),
+    );
+    let writer = writer(&folder.path().join("copy"), 1, "ci16".parse().unwrap());
+    let mut source = record(open_file(&original, &FileOptions::default()).unwrap(), writer);
+    listen(source.as_mut(), u64::MAX).unwrap();
+    assert_eq!(source.monitor().faults().collect::<Vec<_>>(), [(Fault::ClippedSamples, 2)]);
+}
+
+#[test]
 fn a_full_disk_is_counted_and_named_and_reception_goes_on() {
     let folder = tempdir().unwrap();
     let original = sigmf(folder.path(), json!({ "core:datatype": "ci8" }), json!([]), &[1; 200_000]);

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use soapysdr::{ErrorCode, TxStream};
 
 use super::{Driver, Shared, Side, failed, reason};
-use crate::stream::IDLE;
+use crate::stream::{IDLE, shortest};
 use crate::{Complex32, Fault, MAX_CHANNELS, Monitor, Result, Sink};
 
 /// Samples limited and handed to the driver at a time.
@@ -146,7 +146,7 @@ impl Sink for Transmitter {
         if self.open_at != Some(first) {
             self.close_burst()?;
         }
-        let count = channels.iter().map(|samples| samples.len()).min().unwrap_or(0);
+        let count = shortest(channels);
         for start in (0..count).step_by(CHUNK) {
             let size = CHUNK.min(count - start);
             self.limit(channels, start, size);

@@ -9,8 +9,7 @@ use std::thread;
 use super::transmit::Server;
 use super::zmtp::{Connection, refusal};
 use crate::error::usage;
-use crate::file::clean;
-use crate::stream::{IDLE, room};
+use crate::stream::{IDLE, clean, room};
 use crate::{Complex32, Fault, Monitor, RadioConfig, Read, Result, Source, StreamInfo};
 
 const SAMPLE: u64 = size_of::<Complex32>() as u64;

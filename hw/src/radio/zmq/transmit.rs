@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use super::zmtp::Connection;
 use crate::error::usage;
+use crate::stream::shortest;
 use crate::{Complex32, Fault, Monitor, Result, Sink};
 
 /// The longest reply, in seconds of samples.
@@ -168,7 +169,7 @@ pub(super) struct Transmitter {
 impl Sink for Transmitter {
     /// Antenna ports beyond the ZeroMQ ports are added to them, as they would be at one receive antenna.
     fn write(&mut self, first: u64, channels: &[&[Complex32]], _ends_burst: bool) -> Result<()> {
-        let count = channels.iter().map(|samples| samples.len()).min().unwrap_or(0);
+        let count = shortest(channels);
         let end = first + count as u64;
         let mut late = false;
         for (number, (port, _)) in self.server.ports.iter().enumerate() {
