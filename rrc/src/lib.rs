@@ -28,6 +28,7 @@ mod tgid;
 pub mod warning;
 
 pub use btrunc_rrc_messages as messages;
+pub use common::TRUNKING_DRBS;
 pub use messages::STmsi;
 pub use plmn::{Plmn, PlmnError};
 pub use tgid::{Tgid, TgidError};

@@ -1,4 +1,4 @@
-//! `PDCP-Config` and `RLC-Config` as layer 2 takes them (TS 36.331 6.3.2).
+//! `PDCP-Config` and `RLC-Config` as layer 2 takes them, and back (TS 36.331 6.3.2).
 
 use btrunc_l2::bearer::{BearerConfig, GroupBearer, RlcMode};
 use btrunc_l2::pdcp;
@@ -6,8 +6,8 @@ use btrunc_l2::rlc::{self, AmConfig, UmConfig};
 
 use super::amount;
 use crate::messages::{
-    HeaderCompression, PdcpConfig, PdcpSnSize, RlcAm, RlcConfig, RlcUmBiDirectional, RlcUmUniDirectionalDl,
-    SnFieldLength, TReordering,
+    DiscardTimer, DlUmRlc, HeaderCompression, PdcpConfig, PdcpRlcUm, PdcpSnSize, RlcAm, RlcConfig,
+    RlcUmBiDirectional, RlcUmUniDirectionalDl, SnFieldLength, TReordering,
 };
 
 /// A group's traffic bearer. `None` unless it is a downlink on UM. Compressed headers are handed
@@ -22,6 +22,25 @@ pub(crate) fn group_bearer(pdcp: &PdcpConfig, rlc: &RlcConfig) -> Option<GroupBe
     bearer.t_reordering_ms = reordering_ms(dl_um_rlc.t_reordering);
     bearer.discard_ms = discard_ms(pdcp);
     Some(bearer)
+}
+
+/// What announces `bearer`, with the timers that stand for its own.
+pub(crate) fn group_elements(
+    bearer: &GroupBearer,
+    discard: DiscardTimer,
+    t_reordering: TReordering,
+) -> (PdcpConfig, RlcConfig) {
+    let pdcp_sn_size =
+        if bearer.pdcp_sn == pdcp::SnLength::Seven { PdcpSnSize::Len7bits } else { PdcpSnSize::Len12bits };
+    let sn_field_length =
+        if bearer.rlc_sn == rlc::SnLength::Five { SnFieldLength::Size5 } else { SnFieldLength::Size10 };
+    let pdcp = PdcpConfig {
+        discard_timer: Some(discard),
+        rlc_um: Some(PdcpRlcUm { pdcp_sn_size }),
+        ..Default::default()
+    };
+    let dl_um_rlc = DlUmRlc { sn_field_length, t_reordering };
+    (pdcp, RlcConfig::UmUniDirectionalDl(RlcUmUniDirectionalDl { dl_um_rlc }))
 }
 
 /// The terminal's end of a DRB. `None` if it needs header compression, which we do not offer.

@@ -4,23 +4,47 @@
 pub(crate) mod bearers;
 pub(crate) mod occasions;
 pub(crate) mod resources;
+pub(crate) mod security;
 pub(crate) mod uplink;
 
-use btrunc_l2::security::{Direction, Input, Integrity};
-use btrunc_phy::{Pci, Rnti};
+use std::ops::RangeInclusive;
 
-use crate::messages::VarShortMacInput;
+use btrunc_phy::TddConfig;
+
+use crate::messages::{self, SpecialSubframePatterns, SubframeAssignment};
+
+/// The `drb-Identity` values of trunking bearers: the floor, and individual calls (YD/T 2741 12.5.2).
+pub const TRUNKING_DRBS: RangeInclusive<u8> = 17..=32;
+/// The `callPriority` of an emergency, which is the highest.
+pub(crate) const EMERGENCY: u8 = 1;
+/// The ends of `RSRP-Range` (TS 36.133 9.1.4).
+const RSRP_FLOOR_DBM: i16 = -141;
+const MAX_RSRP_RANGE: f32 = 97.0;
 
 /// The number in an enumerated value's name, or `None` for infinity and for spare values.
 pub(crate) fn amount(number: Option<i32>) -> Option<u32> {
     number.and_then(|number| number.try_into().ok())
 }
 
-/// What a terminal that was `c_rnti` in cell `pci` proves itself with in cell `cell_identity` (TS 36.331 5.3.7.4).
-pub(crate) fn short_mac_i(integrity: &Integrity, cell_identity: u32, pci: Pci, c_rnti: Rnti) -> u16 {
-    /// COUNT, BEARER and DIRECTION are all ones.
-    const INPUT: Input = Input { count: u32::MAX, bearer: 0x1F, direction: Direction::Downlink };
-    let signed = VarShortMacInput { cell_identity, phys_cell_id: pci.get(), c_rnti: c_rnti.0 };
-    let [_, _, high, low] = integrity.mac(INPUT, &signed.encode().unwrap_or_default());
-    u16::from_be_bytes([high, low])
+/// `TDD-Config` as the physical layer takes it.
+pub(crate) fn tdd_pattern(config: &messages::TddConfig) -> Option<TddConfig> {
+    TddConfig::new(config.subframe_assignment as u8, config.special_subframe_patterns as u8)
+}
+
+/// The `TDD-Config` that announces `pattern`.
+pub(crate) fn tdd_element(pattern: TddConfig) -> Option<messages::TddConfig> {
+    Some(messages::TddConfig {
+        subframe_assignment: SubframeAssignment::from_index(pattern.uplink_downlink().into())?,
+        special_subframe_patterns: SpecialSubframePatterns::from_index(pattern.special_subframe().into())?,
+    })
+}
+
+/// The `RSRP-Range` that reports a level.
+pub(crate) fn rsrp_range(dbm: f32) -> u8 {
+    (dbm - f32::from(RSRP_FLOOR_DBM)).clamp(0.0, MAX_RSRP_RANGE) as u8
+}
+
+/// The lowest level that an `RSRP-Range` stands for.
+pub(crate) fn rsrp_dbm(range: u8) -> i16 {
+    RSRP_FLOOR_DBM + i16::from(range)
 }

@@ -10,6 +10,8 @@ use btrunc_phy::{Bandwidth, Duplex, Tti};
 use super::bearers;
 use crate::messages::{PowerOffset, SpsInterval, TdrbConfig, TgspsSetup, VrbAssignment};
 
+/// The lowest logical channel of group traffic.
+pub(crate) const FIRST_TTCH: u8 = 12;
 /// The highest `riv` that a DCI could carry.
 const MAX_RIV: u16 = 8191;
 
@@ -40,9 +42,11 @@ pub(crate) fn paged_resource(index: u8) -> Option<(Ttch, Option<SpsInterval>)> {
 /// (reading 6). `None` for an index without a meaning, and for what cannot be received.
 pub(crate) fn configured_resource(config: &TdrbConfig) -> Option<Ttch> {
     match config {
-        TdrbConfig::GroupResourceIndex(index @ 0..=3) => {
-            Some(Ttch { tdrb: 12 + index, lcid: Lcid::new(12 + index)?, bearer: LONG_NUMBERS })
-        }
+        TdrbConfig::GroupResourceIndex(index @ 0..=3) => Some(Ttch {
+            tdrb: FIRST_TTCH + index,
+            lcid: Lcid::new(FIRST_TTCH + index)?,
+            bearer: LONG_NUMBERS,
+        }),
         TdrbConfig::GroupResourceIndex(_) => None,
         TdrbConfig::Explicit(explicit) => Some(Ttch {
             tdrb: explicit.tdrb_identity,

@@ -5,10 +5,11 @@ use btrunc_l2::mac::Lcid;
 use btrunc_l2::scheduler::Terminal;
 use btrunc_phy::{Pci, Rnti, Tti};
 
-use super::connection::{Changes, Connection, Origin, Peer, Purpose, Security, State, signalling_channel};
+use super::connection::{Changes, Connection, Origin, Purpose, Security, State};
+use super::peer::signalling_channel;
 use super::{DisconnectCause, Error, Network, dedicated};
 use crate::Tgid;
-use crate::common::short_mac_i;
+use crate::common::security::short_mac_i;
 use crate::messages::{
     self, AntennaInfoCommon, AntennaPortsCount, CarrierBandwidth, CarrierBandwidthEutra, CarrierFreqEutra,
     DlCcchMessage, HandoverType, IntraLteSecurity, MobilityControlInfo, PrachConfig, RachConfigDedicated,
@@ -247,13 +248,5 @@ impl Network {
         };
         (short_mac_i(&security.keys().rrc_integrity, config.cell_id, pci, c_rnti) == claim.short_mac_i)
             .then_some(security)
-    }
-}
-
-impl Peer<'_> {
-    /// Resumes the other bearers. Whatever was not confirmed before the failure is said again.
-    pub(super) fn resume_after_reestablishment(&mut self) -> Result<(), Error> {
-        let unconfirmed = std::mem::take(&mut self.connection.unconfirmed);
-        self.resume(unconfirmed.into_iter().flat_map(|changes| changes.released).collect())
     }
 }

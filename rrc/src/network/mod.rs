@@ -34,6 +34,7 @@ mod group_call;
 mod groups;
 mod mobility;
 mod paging;
+mod peer;
 mod plan;
 mod setup;
 mod sibs;
@@ -51,17 +52,17 @@ use btrunc_phy::{Rnti, Tti};
 pub use call::{Bearers, Call, PagingChannel, Scheduling};
 pub use config::{Config, Connections, Paging, Reselection, SiSchedule};
 use connection::Connection;
-pub use connection::DEFAULT_DRB;
 pub use error::{ConfigError, Error};
 use error::{ensure, within};
 use event::Events;
 pub use event::{DisconnectCause, Event};
 use group_call::GroupCall;
 use paging::{Notices, Page, Pager, Record, TerminalPage};
+pub use peer::DEFAULT_DRB;
 use setup::Setup;
 use system::System;
 
-use crate::common::occasions;
+use crate::common::{EMERGENCY, occasions};
 use crate::messages::SibType;
 use crate::warning::Broadcaster;
 use crate::{STmsi, Tgid};
@@ -167,7 +168,7 @@ impl Network {
     /// Pages a terminal a few times, or until it connects: for an individual call of `priority` on the
     /// TPCCH, or without one on the PCCH as LTE does.
     pub fn page_terminal(&mut self, s_tmsi: STmsi, priority: Option<u8>) -> Result<(), Error> {
-        priority.map_or(Ok(()), |priority| within("priority", priority, plan::EMERGENCY..=u8::MAX))?;
+        priority.map_or(Ok(()), |priority| within("priority", priority, EMERGENCY..=u8::MAX))?;
         self.terminal_pages.retain(|page| page.s_tmsi != s_tmsi);
         if self.terminal_pages.len() >= MAX_TERMINAL_PAGES {
             return Err(Error::Full("page"));

@@ -6,9 +6,9 @@ use btrunc_phy::{Rnti, Tti};
 
 use super::PagingChannel;
 use super::group_call::GroupCall;
-use super::plan::EMERGENCY;
 use super::setup::{MAX_RECORDS, Setup};
 use crate::STmsi;
+use crate::common::EMERGENCY;
 use crate::messages::{
     Paging, PagingRecord, PagingUeIdentity, PcchMessage, TpcchMessage, TrunkingPaging, UePagingRecord,
 };

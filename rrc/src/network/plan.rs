@@ -2,8 +2,8 @@
 
 use btrunc_l2::bearer::GroupBearer;
 use btrunc_l2::mac::Lcid;
+use btrunc_l2::pdcp;
 use btrunc_l2::scheduler::{GroupConfig, Resources, SpsAssignment, SpsConfig};
-use btrunc_l2::{pdcp, rlc};
 use btrunc_phy::downlink::{Aggregation, Allocation, MAX_MCS};
 use btrunc_phy::{Cell, Rnti, Tti};
 
@@ -11,22 +11,22 @@ use super::error::{ConfigError, Error, ensure, enumerated, numbered, one_of, pow
 use super::groups::check_nas;
 use super::setup::Setup;
 use super::{Bearers, Call, PagingChannel, Scheduling};
-use crate::common::resources;
+use crate::common::{EMERGENCY, bearers, resources};
 use crate::messages::{
-    DiscardTimer, DlUmRlc, GroupCallConfig, GroupCallConfigInfo, GroupPagingRecord,
-    GroupResourceExplicitConfig, GroupResourceIndexItem, PagingCause, PdcpConfig, PdcpRlcUm, PdcpSnSize,
-    PdschConfigDedicated, PowerOffset, RlcConfig, RlcUmUniDirectionalDl, SnFieldLength, SpsInterval,
+    DiscardTimer, GroupCallConfig, GroupCallConfigInfo, GroupPagingRecord, GroupResourceExplicitConfig,
+    GroupResourceIndexItem, PagingCause, PdschConfigDedicated, PowerOffset, SpsInterval,
     TRadioResourceConfigDedicated, TReordering, TcchMessage, TdrbConfig, TdrbToAdd,
     TgPhysicalConfigDedicated, TgspsConfig, TgspsSetup, TpcchMessage, TrunkingPaging, TrunkingPagingRecord,
     VrbAssignment,
 };
 
-/// The highest priority.
-pub(super) const EMERGENCY: u8 = 1;
 /// The values of `callSeqNumber`, and of `configSeqNumber`.
 pub(super) const SEQUENCE_NUMBERS: u8 = 8;
 /// Logical channels 12 to 21.
 const MAX_BEARERS: usize = 10;
+/// A call's bearers are numbered downwards from these, as in clause 12.6.
+const HIGHEST_TDRB: u8 = 32;
+const HIGHEST_EPS_BEARER: u8 = 15;
 /// The longest that a `GroupCallConfig` is expected to wait for the air.
 const QUEUE_MS: u32 = 40;
 
@@ -199,7 +199,9 @@ impl Plan {
         GroupCallConfigInfo {
             config_seq_number: Some(self.config_sequence),
             tradio_resource_config_dedicated: Some(TRadioResourceConfigDedicated {
-                tdrb_to_add_list: Some(self.tdrbs.iter().zip((0..=15).rev()).map(add).collect()),
+                tdrb_to_add_list: Some(
+                    self.tdrbs.iter().zip((0..=HIGHEST_EPS_BEARER).rev()).map(add).collect(),
+                ),
                 tdrb_to_release_list: None,
                 tgsps_config,
                 tgphysical_config_dedicated: self.p_a.map(physical),
@@ -290,25 +292,13 @@ fn explicit(bearer: &GroupBearer, place: u8, discard: DiscardTimer) -> Result<Td
     ensure(bearer.pdcp_sn != pdcp::SnLength::Five, "bearers", || {
         "traffic has PDCP sequence numbers of 7 or 12 bits".into()
     })?;
-    let pdcp_sn_size =
-        if bearer.pdcp_sn == pdcp::SnLength::Seven { PdcpSnSize::Len7bits } else { PdcpSnSize::Len12bits };
-    let dl_um_rlc = DlUmRlc {
-        sn_field_length: if bearer.rlc_sn == rlc::SnLength::Five {
-            SnFieldLength::Size5
-        } else {
-            SnFieldLength::Size10
-        },
-        t_reordering: numbered!("bearers.t_reordering_ms", bearer.t_reordering_ms, TReordering)?,
-    };
+    let t_reordering = numbered!("bearers.t_reordering_ms", bearer.t_reordering_ms, TReordering)?;
+    let (pdcp_config, rlc_config) = bearers::group_elements(bearer, discard, t_reordering);
     Ok(TdrbConfig::Explicit(GroupResourceExplicitConfig {
-        tdrb_identity: 32 - place,
-        pdcp_config: PdcpConfig {
-            discard_timer: Some(discard),
-            rlc_um: Some(PdcpRlcUm { pdcp_sn_size }),
-            ..Default::default()
-        },
-        rlc_config: RlcConfig::UmUniDirectionalDl(RlcUmUniDirectionalDl { dl_um_rlc }),
-        logical_channel_identity: 12 + place,
+        tdrb_identity: HIGHEST_TDRB - place,
+        pdcp_config,
+        rlc_config,
+        logical_channel_identity: resources::FIRST_TTCH + place,
     }))
 }
 

@@ -8,16 +8,15 @@ use super::error::{ConfigError, ensure, numbered, power_offset, within};
 use super::{Config, Paging};
 use crate::common;
 use crate::messages::{
-    self, Alpha, BcchConfig, CellAccessRelatedInfo, CellBarred, CellReserved, ContentionResolutionTimer,
+    Alpha, BcchConfig, CellAccessRelatedInfo, CellBarred, CellReserved, ContentionResolutionTimer,
     DefaultPagingCycle, DeltaFFormat1, DeltaFFormat1b, DeltaFFormat2, DeltaFListPucch,
     IntraFreqNeighCellInfo, MessagePowerOffsetGroupB, MessageSizeGroupA, ModificationPeriodCoeff, N310, Nb,
     NumberOfRaPreambles, PcchConfig, PlmnIdentityInfo, PowerRampingParameters, PowerRampingStep,
     PreambleInfo, PreambleTargetPower, PreambleTransMax, PreamblesGroupAConfig, QHyst, QOffsetRange,
     RaResponseWindowSize, RaSupervisionInfo, RachConfigCommon, SchedulingInfo, SetupRelease, SiPeriodicity,
     SiWindowLength, Sib, Sib1, Sib2, Sib3, Sib4, SibTrunking, SizeOfRaPreamblesGroupA,
-    SoundingRsUlConfigCommon, SpecialSubframePatterns, SrsBandwidthConfig, SrsSubframeConfig,
-    SubframeAssignment, T300, T310, T311, TimeAlignmentTimer, TpcchConfig, TrunkingPagingCycle,
-    UeTimersAndConstants, UlCyclicPrefixLength, UplinkPowerControlCommon,
+    SoundingRsUlConfigCommon, SrsBandwidthConfig, SrsSubframeConfig, T300, T310, T311, TimeAlignmentTimer,
+    TpcchConfig, TrunkingPagingCycle, UeTimersAndConstants, UlCyclicPrefixLength, UplinkPowerControlCommon,
 };
 
 const MAX_NEIGHBOURS: usize = 16;
@@ -74,12 +73,7 @@ fn sib1(config: &Config, others: &[Sib]) -> Result<Sib1, ConfigError> {
             si_periodicity: numbered!("si.period_frames", config.si.period_frames, SiPeriodicity)?,
             sib_mapping_info: others.iter().filter_map(Sib::sib_type).collect(),
         }],
-        tdd_config: config.cell.tdd.map(|tdd| messages::TddConfig {
-            subframe_assignment: SubframeAssignment::from_index(tdd.uplink_downlink().into())
-                .unwrap_or_default(),
-            special_subframe_patterns: SpecialSubframePatterns::from_index(tdd.special_subframe().into())
-                .unwrap_or_default(),
-        }),
+        tdd_config: config.cell.tdd.and_then(common::tdd_element),
         si_window_length: numbered!("si.window_ms", config.si.window_ms, SiWindowLength)?,
         ..Default::default()
     };

@@ -6,9 +6,11 @@ use btrunc_l2::scheduler::Indication;
 use btrunc_phy::uplink::{self, Expected, Received};
 use btrunc_phy::{Pci, Rnti, Tti};
 
-use super::connection::{Connection, Peer, Purpose, State, signalling_channel};
+use super::connection::{Connection, Purpose, State};
+use super::peer::{Peer, signalling_channel};
 use super::{DisconnectCause, Error, Event, Network, dedicated};
 use crate::Tgid;
+use crate::common::rsrp_dbm;
 use crate::messages::{
     DedicatedInfo, DlCcchMessage, InitialUeIdentity, MeasResultEutra, MeasResultNeighCells,
     MeasurementReport, RatType, RrcConnectionReject, RrcConnectionRequest, RrcConnectionSetup, UlCcchMessage,
@@ -23,8 +25,6 @@ const RECOVERY_MS: u64 = 5000;
 const RELEASE_MS: u64 = 100;
 /// `waitTime` of a rejection.
 const WAIT_S: u8 = 2;
-/// The RSRP that a reported 0 stands for (TS 36.133 9.1.4).
-const RSRP_FLOOR_DBM: i16 = -141;
 
 impl Network {
     /// The uplink as SIB2 now describes it. It may change with [`Event::SystemInformationChanged`].
@@ -74,14 +74,14 @@ impl Network {
 
     fn handle_indication(&mut self, indication: Indication) -> Result<(), Error> {
         match indication {
-            Indication::Request { rnti, message } => match UlCcchMessage::decode(&message)? {
+            Indication::Request { rnti, message, .. } => match UlCcchMessage::decode(&message)? {
                 UlCcchMessage::RrcConnectionRequest(request) => self.handle_request(rnti, &request),
                 UlCcchMessage::RrcConnectionReestablishmentRequest(request) => {
                     self.handle_reestablishment(rnti, &request.ue_identity)
                 }
             },
             Indication::Access(c_rnti) => self.settled_peer(c_rnti)?.restore_resources(),
-            Indication::Listener { rnti: c_rnti, g_rnti } => {
+            Indication::Listener { rnti: c_rnti, g_rnti, .. } => {
                 let call = self.calls.iter().find(|call| call.g_rnti() == g_rnti);
                 call.into_iter()
                     .for_each(|call| self.events.push(Event::ListenerReported { c_rnti, tgid: call.tgid() }));
@@ -274,9 +274,9 @@ impl Peer<'_> {
     }
 
     fn handle_measurement(&mut self, report: &MeasurementReport) {
-        let dbm = |level: u8| RSRP_FLOOR_DBM + i16::from(level);
-        let level =
-            |cell: &MeasResultEutra| Some((Pci::new(cell.phys_cell_id)?, dbm(cell.meas_result.rsrp_result?)));
+        let level = |cell: &MeasResultEutra| {
+            Some((Pci::new(cell.phys_cell_id)?, rsrp_dbm(cell.meas_result.rsrp_result?)))
+        };
         let mut neighbours: Vec<_> = match &report.meas_results.meas_result_neigh_cells {
             Some(MeasResultNeighCells::Eutra(cells)) => cells.iter().filter_map(level).collect(),
             _ => Vec::new(),
@@ -284,7 +284,7 @@ impl Peer<'_> {
         neighbours.sort_by_key(|&(_, dbm)| -dbm);
         let tgid = report.trunking_group_id().map(Tgid::from_bcd);
         self.connection.group = tgid;
-        let serving_dbm = dbm(report.meas_results.meas_result_pcell.rsrp_result);
+        let serving_dbm = rsrp_dbm(report.meas_results.meas_result_pcell.rsrp_result);
         self.events.push(Event::MeasurementReport { c_rnti: self.c_rnti, serving_dbm, neighbours, tgid });
     }
 }

@@ -7,7 +7,7 @@ use btrunc_phy::{Bandwidth, Rnti, Tti};
 use super::setup::Setup;
 use crate::common::occasions;
 use crate::messages::{BcchDlSchMessage, SchedulingInfo, Sib1, SibType, SystemInformation};
-use crate::warning::Broadcaster;
+use crate::warning::{self, Broadcaster};
 
 /// SIB1 is the same throughout this many subframes, so that its repeats can be combined.
 const SIB1_PERIOD: u64 = 80;
@@ -79,7 +79,7 @@ impl System {
     fn rebuild_sib1(&mut self, setup: &Setup) {
         let mut sib1 = Sib1 { system_info_value_tag: self.value_tag, ..setup.sibs.sib1.clone() };
         let si_periodicity = sib1.scheduling_info_list[0].si_periodicity;
-        let active = Broadcaster::SIB_TYPES.into_iter().filter(|&sib| self.warnings.is_active(sib));
+        let active = warning::SIB_TYPES.into_iter().filter(|&sib| self.warnings.is_active(sib));
         sib1.scheduling_info_list
             .extend(active.map(|sib| SchedulingInfo { si_periodicity, sib_mapping_info: vec![sib] }));
         if sib1 != self.sib1 || self.sib1_bytes.is_empty() {

@@ -5,12 +5,13 @@ use btrunc_l2::mac::Lcid;
 use btrunc_l2::security::Kenb;
 use btrunc_phy::Rnti;
 
-use super::connection::{Peer, Purpose, Security, State};
+use super::connection::{Purpose, Security, State};
 use super::error::within;
 use super::groups::check_nas;
-use super::plan::EMERGENCY;
+use super::peer::Peer;
 use super::{DisconnectCause, Error, Network};
 use crate::Tgid;
+use crate::common::EMERGENCY;
 use crate::messages::{
     DedicatedInfo, DlDcchMessage, DlInformationTransfer, ReleaseCause, RrcConnectionRelease,
 };

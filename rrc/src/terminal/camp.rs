@@ -11,8 +11,8 @@ use super::clock::Clock;
 use super::event::{Event, Events};
 use super::paging::Pages;
 use super::reselection::Reselection;
-use super::system_info::{self, SystemInfo};
-use crate::common::occasions;
+use super::system_info::SystemInfo;
+use crate::common::{occasions, tdd_pattern};
 use crate::warning;
 
 /// A call outlasts at least this many missed pages.
@@ -186,7 +186,7 @@ impl Camp {
         }
         let (Some(sib1), Some(cell)) = (self.info.sib1(), &mut self.cell) else { return };
         if cell.duplex == Duplex::Tdd {
-            cell.tdd = sib1.tdd_config.as_ref().and_then(system_info::tdd_config).or(cell.tdd);
+            cell.tdd = sib1.tdd_config.as_ref().and_then(tdd_pattern).or(cell.tdd);
         }
         for page in std::mem::take(&mut self.early_pages) {
             self.read_pcch(&page);

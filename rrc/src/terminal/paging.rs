@@ -3,19 +3,19 @@
 use btrunc_phy::Rnti;
 
 use super::Subscriber;
-use crate::Tgid;
 use crate::messages::{
     GroupPagingRecord, GroupResourceIndexItem, PagingCause, PagingUeIdentity, PcchMessage, TpcchMessage,
     TrunkingPagingRecord,
 };
+use crate::{Tgid, common};
 
 /// How urgent a call is: the less, the more urgent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Rank(u8);
 
 impl Rank {
-    pub(super) const EMERGENCY: Self = Self(1);
-    const LOWEST: Self = Self(255);
+    pub(super) const EMERGENCY: Self = Self(common::EMERGENCY);
+    const LOWEST: Self = Self(u8::MAX);
 
     /// The rank of a `callPriority`. The reserved 0 gains a call nothing.
     pub(super) fn new(priority: u8) -> Self {

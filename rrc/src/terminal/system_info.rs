@@ -1,13 +1,14 @@
 //! Acquiring system information and keeping it valid (TS 36.331 5.2, YD/T 2741 12.2).
 
+use btrunc_phy::Tti;
 use btrunc_phy::downlink::Role;
-use btrunc_phy::{TddConfig, Tti};
 
 use super::clock::Clock;
 use super::event::{CellAccess, Event, Events, TrunkingInfo};
 use crate::Plmn;
-use crate::common::occasions;
+use crate::common::{occasions, tdd_pattern};
 use crate::messages::{BcchDlSchMessage, CellBarred, Sib, Sib1, Sib2, Sib3, Sib4, SibTrunking, SibType};
+use crate::warning;
 
 const VALIDITY_MS: u64 = 3 * 3600 * 1000;
 /// Every modification period is a multiple of this many subframes.
@@ -15,7 +16,6 @@ const SHORTEST_MODIFICATION_PERIOD: u64 = 640;
 /// The most SI messages that a cell can schedule.
 const MAX_MESSAGES: usize = 32;
 const USED: [SibType; 3] = [SibType::SibType3, SibType::SibType4, SibType::SibTypeTrunking];
-const WARNINGS: [SibType; 3] = [SibType::SibType10, SibType::SibType11, SibType::SibType12];
 
 /// The system information of the serving cell. Old blocks stay in use until new ones are read.
 #[derive(Debug, Default)]
@@ -134,7 +134,7 @@ impl SystemInfo {
         }
         if clock.count() >= self.next_boundary {
             self.next_boundary = self.boundary_after(clock.count());
-            let warns = |sib1: &Sib1| WARNINGS.iter().any(|&sib| sib1.si_message_of(sib).is_some());
+            let warns = |sib1: &Sib1| warning::SIB_TYPES.iter().any(|&sib| sib1.si_message_of(sib).is_some());
             if awake || self.sib1().is_some_and(warns) {
                 self.reread_sib1(clock.now());
             }
@@ -203,7 +203,7 @@ impl SystemInfo {
         clock: &Clock,
         events: &mut Events,
     ) -> Vec<Sib> {
-        let is_warning = |sib: &Sib| sib.sib_type().is_some_and(|sib| WARNINGS.contains(&sib));
+        let is_warning = |sib: &Sib| sib.sib_type().is_some_and(|sib| warning::SIB_TYPES.contains(&sib));
         let (warnings, others): (Vec<_>, Vec<_>) = sibs.into_iter().partition(is_warning);
         let numbers: Vec<u8> = others.iter().filter_map(number_of).collect();
         // A message with a warning in it changes with every segment, so it is never taken for a repeat.
@@ -243,8 +243,9 @@ impl SystemInfo {
 
     /// SIB2 is always in the first message. Warnings are read for as long as they are scheduled.
     fn wants_message(&self, sib1: &Sib1, index: usize) -> bool {
-        let wanted =
-            |sib: &SibType| WARNINGS.contains(sib) || USED.contains(sib) && !self.is_fresh(number(*sib));
+        let wanted = |sib: &SibType| {
+            warning::SIB_TYPES.contains(sib) || USED.contains(sib) && !self.is_fresh(number(*sib))
+        };
         index == 0 && !self.is_fresh(2)
             || sib1.scheduling_info_list[index].sib_mapping_info.iter().any(wanted)
     }
@@ -276,11 +277,6 @@ pub(super) fn plmns(sib1: &Sib1) -> impl Iterator<Item = Option<Plmn>> {
     sib1.plmns().into_iter().map(|identity| Plmn::from_identity(&identity))
 }
 
-/// `TDD-Config` as the physical layer takes it.
-pub(super) fn tdd_config(config: &crate::messages::TddConfig) -> Option<TddConfig> {
-    TddConfig::new(config.subframe_assignment as u8, config.special_subframe_patterns as u8)
-}
-
 fn cell_access(sib1: &Sib1, bytes: &[u8]) -> CellAccess {
     let access = &sib1.cell_access_related_info;
     CellAccess {
@@ -288,7 +284,7 @@ fn cell_access(sib1: &Sib1, bytes: &[u8]) -> CellAccess {
         tac: access.tracking_area_code,
         cell_id: access.cell_identity,
         band: sib1.freq_band_indicator,
-        tdd: sib1.tdd_config.as_ref().and_then(tdd_config),
+        tdd: sib1.tdd_config.as_ref().and_then(tdd_pattern),
         barred: access.cell_barred == CellBarred::Barred,
         trunking: sib1.si_message_of(SibType::SibTypeTrunking).is_some(),
         value_tag: sib1.system_info_value_tag,

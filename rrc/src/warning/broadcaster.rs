@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::identifier::{is_etws, is_test};
-use super::{Body, Content, Error, Hazard, SerialNumber, WarningType};
+use super::{Body, Content, Error, Hazard, SIB_TYPES, SerialNumber, WarningType};
 use crate::Plmn;
 use crate::messages::{SegmentType, Sib, Sib10, Sib11, Sib12, SibType};
 
@@ -135,14 +135,11 @@ impl Carousel {
 #[derive(Clone, Debug)]
 pub struct Broadcaster {
     segment_octets: usize,
-    /// For each of [`Self::SIB_TYPES`].
+    /// For each of [`SIB_TYPES`].
     carousels: [Carousel; 3],
 }
 
 impl Broadcaster {
-    /// The blocks that carry warnings.
-    pub(crate) const SIB_TYPES: [SibType; 3] = [SibType::SibType10, SibType::SibType11, SibType::SibType12];
-
     /// A broadcaster whose blocks, each alone in an SI message, take at most `max_si_bytes`.
     pub fn new(max_si_bytes: usize) -> Self {
         Self {
@@ -197,7 +194,7 @@ impl Broadcaster {
     }
 
     fn place_of(sib: SibType) -> Option<usize> {
-        Self::SIB_TYPES.iter().position(|&known| known == sib)
+        SIB_TYPES.iter().position(|&known| known == sib)
     }
 
     fn requests(&self) -> impl Iterator<Item = &Request> {
@@ -247,7 +244,7 @@ mod tests {
         {
             let mut cell = Broadcaster::new(limit);
             cell.start(&Request::new(message_id, 0).with_text(&"x".repeat(1395))).unwrap();
-            for sib in Broadcaster::SIB_TYPES.into_iter().filter_map(|kind| cell.next_sib(kind)) {
+            for sib in SIB_TYPES.into_iter().filter_map(|kind| cell.next_sib(kind)) {
                 let message = BcchDlSchMessage::SystemInformation(SystemInformation::new(vec![sib]));
                 assert!(message.encode().unwrap().len() <= limit);
             }

@@ -31,6 +31,11 @@ pub use content::{Body, Content};
 pub use identifier::{Hazard, Profile, SerialNumber, WarningType};
 pub use receiver::{History, Receiver};
 
+use crate::messages::SibType;
+
+/// The blocks that carry warnings.
+pub(crate) const SIB_TYPES: [SibType; 3] = [SibType::SibType10, SibType::SibType11, SibType::SibType12];
+
 /// Why a warning cannot be broadcast.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]

@@ -2,8 +2,8 @@
 
 use rand::RngExt;
 
-use super::radio::{self, Timers};
-use super::{Connection, SendError, State};
+use super::timers::Timers;
+use super::{Connection, SendError, State, radio};
 use crate::common::amount;
 use crate::messages::{
     DlCcchMessage, EstablishmentCause, InitialUeIdentity, RrcConnectionRequest, RrcConnectionSetup,

@@ -6,13 +6,13 @@ use btrunc_phy::{Bandwidth, Cell, Duplex, Pci, Rnti};
 use super::measurement::Measurements;
 use super::security::Security;
 use super::{Connection, State, radio};
-use crate::common::{amount, uplink};
+use crate::common::{amount, tdd_pattern, uplink};
 use crate::messages::{
     HandoverType, MobilityControlInfo, ReconfigurationTrunking, RrcConnectionReconfiguration, SibTrunking,
     Transaction,
 };
 use crate::terminal::camp::Camp;
-use crate::terminal::system_info::{self, SystemInfo};
+use crate::terminal::system_info::SystemInfo;
 use crate::terminal::{Event, LinkFailure};
 
 #[derive(Debug)]
@@ -92,11 +92,8 @@ impl Connection {
         }
         let given = &handover.mobility.radio_resource_config_common;
         if cell.duplex == Duplex::Tdd {
-            cell.tdd = given.tdd_config.as_ref().and_then(system_info::tdd_config).or(handover
-                .common
-                .uplink
-                .cell
-                .tdd);
+            let source = &handover.common.uplink.cell;
+            cell.tdd = given.tdd_config.as_ref().and_then(tdd_pattern).or(source.tdd);
         }
         let p_b = given.pdsch_config_common.as_ref().map(|pdsch| pdsch.p_b).or(handover.p_b);
         let trunking = handover.trunking.as_ref().map(|command| SibTrunking {

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use btrunc_phy::Pci;
 
-use crate::common::amount;
+use crate::common::{amount, rsrp_range};
 use crate::messages::{
     EventId, EventTrigger, FilterCoefficient, MeasConfig, MeasIndex, MeasObject, MeasObjectEutra, MeasResult,
     MeasResultEutra, MeasResultNeighCells, MeasResultPcell, MeasResults, MeasurementReport, PhysCellIdRange,
@@ -278,14 +278,17 @@ impl Measurement {
             phys_cell_id: pci.get(),
             cgi_info: None,
             meas_result: MeasResult {
-                rsrp_result: wanted(TriggerQuantity::Rsrp).then(|| rsrp_range(level)),
+                rsrp_result: wanted(TriggerQuantity::Rsrp).then(|| rsrp_range(level.rsrp_dbm)),
                 rsrq_result: wanted(TriggerQuantity::Rsrq).then(|| rsrq_range(level)),
             },
         };
         let results: Vec<_> = cells.into_iter().take(config.max_report_cells.into()).map(result).collect();
         let meas_results = MeasResults {
             meas_id,
-            meas_result_pcell: MeasResultPcell { rsrp_result: rsrp_range(own), rsrq_result: rsrq_range(own) },
+            meas_result_pcell: MeasResultPcell {
+                rsrp_result: rsrp_range(own.rsrp_dbm),
+                rsrq_result: rsrq_range(own),
+            },
             meas_result_neigh_cells: (!results.is_empty()).then_some(MeasResultNeighCells::Eutra(results)),
         };
         MeasurementReport { meas_results, non_critical_extension: None }
@@ -301,11 +304,6 @@ fn threshold(threshold: &ThresholdEutra) -> f32 {
         ThresholdEutra::Rsrp(level) => f32::from(level) - 140.0,
         ThresholdEutra::Rsrq(level) => (f32::from(level) - 40.0) / 2.0,
     }
-}
-
-/// TS 36.133 9.1.4.
-fn rsrp_range(level: Level) -> u8 {
-    (level.rsrp_dbm + 141.0).clamp(0.0, 97.0) as u8
 }
 
 /// TS 36.133 9.1.7.

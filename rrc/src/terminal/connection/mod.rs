@@ -8,6 +8,7 @@ mod radio;
 mod reestablishment;
 mod security;
 mod signalling;
+mod timers;
 
 use btrunc_l2::bearer::{Fault, Refused};
 use btrunc_l2::mac::{self, Indication, Lcid};
@@ -22,8 +23,9 @@ use self::establishment::{Barring, Request};
 use self::handover::Handover;
 use self::measurement::Measurements;
 use self::monitor::Monitor;
-use self::radio::{Drb, Timers};
+use self::radio::Drb;
 use self::security::Security;
+use self::timers::Timers;
 use super::camp::Camp;
 use super::{Capability, DisconnectCause, Event, LinkFailure, Subscriber};
 use crate::messages::{DedicatedInfo, UlDcchMessage, UlInformationTransfer};

@@ -2,7 +2,7 @@
 
 use btrunc_phy::uplink::Cqi;
 
-use super::radio::Timers;
+use super::timers::Timers;
 
 /// The SNRs that stand for Q_out and Q_in: about 10% and 2% of PDCCHs lost at the highest aggregation.
 const OUT_OF_SYNC_DB: f32 = -8.0;

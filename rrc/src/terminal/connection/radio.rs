@@ -2,49 +2,25 @@
 
 use btrunc_l2::bearer::{Bearer, BearerConfig, RlcMode};
 use btrunc_l2::mac::{ChannelConfig, CommonConfig, DedicatedConfig, HeadroomConfig, Lcid, RachConfig};
-use btrunc_l2::security::{AsKeys, Cipher, Direction, Integrity};
+use btrunc_l2::security::Direction;
 
 use super::Connection;
-use crate::common::{amount, bearers, uplink};
+use super::timers::Timers;
+use crate::common::{TRUNKING_DRBS, amount, bearers, security, uplink};
 use crate::messages::{
     CqiFormatIndicatorPeriodic, CqiReportModeAperiodic, DrbToAddMod, ExplicitOrDefault, LogicalChannelConfig,
-    MacMainConfig, PhysicalConfigDedicated, RachConfigCommon, RadioResourceConfigDedicated, Sib2,
-    SrbToAddMod, TddAckNackFeedbackMode, TransmissionMode, UeTimersAndConstants,
+    MacMainConfig, PhysicalConfigDedicated, RachConfigCommon, RadioResourceConfigDedicated, SrbToAddMod,
+    TddAckNackFeedbackMode, TransmissionMode,
 };
 use crate::terminal::Event;
 use crate::terminal::camp::Camp;
 
-/// The first `drb-Identity` of a trunking bearer (YD/T 2741 12.5.2).
-const FIRST_TRUNKING_DRB: u8 = 17;
 const LOWEST_PRIORITY: u8 = 16;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Drb {
     pub(super) identity: u8,
     pub(super) lcid: Lcid,
-}
-
-/// `UE-TimersAndConstants`, in milliseconds.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Timers {
-    pub(super) t300: u64,
-    pub(super) t301: u64,
-    pub(super) t310: u64,
-    pub(super) t311: u64,
-    pub(super) n310: u64,
-    pub(super) n311: u64,
-}
-
-impl Timers {
-    pub(super) fn from_sib2(sib2: &Sib2) -> Self {
-        let UeTimersAndConstants { t300, t301, t310, n310, t311, n311 } = &sib2.ue_timers_and_constants;
-        Self::new([t300.number(), t301.number(), t310.number(), t311.number(), n310.number(), n311.number()])
-    }
-
-    fn new(numbers: [Option<i32>; 6]) -> Self {
-        let [t300, t301, t310, t311, n310, n311] = numbers.map(|number| amount(number).unwrap_or(0).into());
-        Self { t300, t301, t310, t311, n310, n311 }
-    }
 }
 
 impl Connection {
@@ -76,25 +52,11 @@ impl Connection {
         for drb in config.drb_to_add_mod_list.iter().flatten() {
             self.configure_drb(drb, camp)?;
         }
-        match config
-            .r9
-            .as_ref()
-            .and_then(|r9| r9.rlf_timers_and_constants.as_ref())
-            .map(|timers| timers.value())
-        {
-            Some(Some(own)) => {
-                let numbers = [
-                    None,
-                    own.t301.number(),
-                    own.t310.number(),
-                    own.t311.number(),
-                    own.n310.number(),
-                    own.n311.number(),
-                ];
-                self.timers = Timers { t300: self.timers.t300, ..Timers::new(numbers) };
-            }
-            Some(None) => self.timers = camp.info.sib2().map_or(self.timers, Timers::from_sib2),
-            None => {}
+        if let Some(timers) = config.r9.as_ref().and_then(|r9| r9.rlf_timers_and_constants.as_ref()) {
+            self.timers = match timers.value() {
+                Some(own) => self.timers.with_dedicated(own),
+                None => camp.info.sib2().map_or(self.timers, Timers::from_sib2),
+            };
         }
         self.mac.set_dedicated(dedicated);
         Some(())
@@ -111,8 +73,7 @@ impl Connection {
     pub(super) fn resume_bearers(&mut self, chosen: impl Fn(Lcid) -> bool) {
         let Some(keys) = self.security.keys() else { return };
         for (lcid, bearer) in self.mac.channels().resume(chosen) {
-            let (cipher, integrity) = protection(lcid, &keys);
-            bearer.reestablish(cipher, integrity);
+            security::reestablish(bearer, lcid, &keys);
         }
     }
 
@@ -145,7 +106,7 @@ impl Connection {
         let channel = drb
             .logical_channel_config
             .as_ref()
-            .map(|config| channel_config(config, identity >= FIRST_TRUNKING_DRB));
+            .map(|config| channel_config(config, TRUNKING_DRBS.contains(&identity)));
         if let Some(&Drb { lcid, .. }) = self.drbs.iter().find(|known| known.identity == identity) {
             if let Some(RlcMode::Am(am)) = drb.rlc_config.as_ref().and_then(bearers::rlc_mode) {
                 self.mac.channels().bearer(lcid)?.reconfigure(am);
@@ -166,10 +127,8 @@ impl Connection {
 
     fn add_bearer(&mut self, lcid: Lcid, channel: ChannelConfig, config: BearerConfig) {
         let mut bearer = Bearer::new(config, Direction::Uplink);
-        if let Some((cipher, integrity)) = self.security.keys().map(|keys| protection(lcid, &keys)) {
-            bearer.set_cipher(cipher.clone());
-            bearer.set_decipher(cipher);
-            integrity.into_iter().for_each(|integrity| bearer.set_integrity(integrity));
+        if let Some(keys) = self.security.keys() {
+            security::protect(&mut bearer, lcid, &keys);
         }
         self.mac.channels().add(lcid, channel, bearer);
     }
@@ -179,18 +138,10 @@ impl Connection {
             self.mac.channels().remove(drb.lcid);
             camp.events.push(Event::DrbRelease { drb: drb.identity });
             // An individual call is over when its bearer goes, though the connection may stay.
-            if drb.identity >= FIRST_TRUNKING_DRB {
+            if TRUNKING_DRBS.contains(&drb.identity) {
                 camp.calls.end_individual();
             }
         }
-    }
-}
-
-fn protection(lcid: Lcid, keys: &AsKeys) -> (Cipher, Option<Integrity>) {
-    if lcid <= Lcid::SRB2 {
-        (keys.rrc_cipher.clone(), Some(keys.rrc_integrity.clone()))
-    } else {
-        (keys.user_cipher.clone(), None)
     }
 }
 

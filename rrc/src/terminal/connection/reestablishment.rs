@@ -3,7 +3,7 @@
 use btrunc_l2::mac::Lcid;
 
 use super::{Connection, State};
-use crate::common::short_mac_i;
+use crate::common::security::short_mac_i;
 use crate::messages::{
     ReestabUeIdentity, ReestablishmentCause, RrcConnectionReestablishment,
     RrcConnectionReestablishmentRequest, Transaction, UlCcchMessage, UlDcchMessage,
