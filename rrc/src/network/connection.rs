@@ -80,8 +80,8 @@ pub(super) enum Purpose {
     Data,
     /// The floor of a group.
     Floor(Tgid),
-    /// An individual call, with the other party's C-RNTI and bearer if it is in this cell.
-    Individual(Option<(Rnti, u8)>),
+    /// An individual call.
+    Individual,
     /// A trunking bearer that is kept for the next call.
     Spare,
 }
@@ -160,6 +160,11 @@ impl Connection {
 
     pub(super) fn drb_for(&self, wanted: impl Fn(Purpose) -> bool) -> Option<u8> {
         self.drbs.iter().find(|(_, drb)| wanted(drb.purpose)).map(|(&identity, _)| identity)
+    }
+
+    /// The groups whose floor it holds.
+    pub(super) fn floors(&self) -> impl Iterator<Item = Tgid> {
+        self.drbs.values().filter_map(|drb| drb.purpose.floor())
     }
 
     /// Whether another trunking bearer can be had.

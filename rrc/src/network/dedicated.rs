@@ -195,7 +195,7 @@ impl Drb {
         }
         let (priority, prioritised_bit_rate, group) = match (self.service, self.purpose) {
             (Service::BestEffort, _) => (13, PrioritisedBitRate::KBps8, 3),
-            (_, Purpose::Individual(_)) => (5, PrioritisedBitRate::Infinity, 2),
+            (_, Purpose::Individual) => (5, PrioritisedBitRate::Infinity, 2),
             _ => (4, PrioritisedBitRate::Infinity, 1),
         };
         let uplink = UlSpecificParameters {

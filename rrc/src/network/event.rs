@@ -92,7 +92,7 @@ pub enum Event {
         /// The bytes as sent.
         data: Vec<u8>,
     },
-    /// A packet from a terminal. The cell has relayed that of a floor holder or an individual call.
+    /// A packet from a terminal. The cell has relayed that of a floor holder.
     #[non_exhaustive]
     Sdu {
         /// The terminal.

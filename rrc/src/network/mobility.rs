@@ -5,7 +5,7 @@ use btrunc_l2::mac::Lcid;
 use btrunc_l2::scheduler::Terminal;
 use btrunc_phy::{Pci, Rnti, Tti};
 
-use super::connection::{Changes, Connection, Origin, Purpose, Security, State};
+use super::connection::{Changes, Connection, Origin, Security, State};
 use super::peer::signalling_channel;
 use super::{DisconnectCause, Error, Network, dedicated};
 use crate::Tgid;
@@ -38,8 +38,8 @@ impl Network {
             c_rnti,
             security: security.ok_or(Error::NotSecured(c_rnti))?,
         };
-        let floors: Vec<Tgid> = peer.connection.drbs.values().filter_map(|drb| drb.purpose.floor()).collect();
-        peer.connection.group = peer.connection.group.or(floors.first().or(named.first()).copied());
+        let floor = peer.connection.floors().next();
+        peer.connection.group = peer.connection.group.or(floor).or(named.first().copied());
 
         let (new_rnti, command) = target.admit(peer.connection, origin, &named)?;
         if let Err(error) = peer.reconfigure(Changes::default(), command) {
@@ -56,7 +56,6 @@ impl Network {
             .unconfirmed
             .push_back(Changes { added: Vec::new(), released: drbs.into_keys().collect() });
         peer.connection.enter(peer.now, State::Leaving(DisconnectCause::HandedOver));
-        self.repoint_calls(c_rnti, None);
         Ok(new_rnti)
     }
 
@@ -91,13 +90,7 @@ impl Network {
         connection.security = Some(security);
         connection.unconfirmed =
             [Changes { added: connection.drbs.keys().copied().collect(), released: Vec::new() }].into();
-        for drb in connection.drbs.values_mut() {
-            match drb.purpose {
-                Purpose::Individual(_) => drb.purpose = Purpose::Individual(None),
-                Purpose::Floor(tgid) => _ = self.revoke_floor(tgid),
-                _ => {}
-            }
-        }
+        connection.floors().for_each(|tgid| _ = self.revoke_floor(tgid));
         self.connections.insert(c_rnti, connection);
         let named: Vec<Rnti> = named.iter().filter_map(|&tgid| self.g_rnti(tgid)).collect();
         let peer = self.peer(c_rnti)?;
@@ -213,7 +206,6 @@ impl Network {
         let known_as = if let State::Reestablishing(first) = connection.state { first } else { previous };
         connection.enter(self.now, State::Reestablishing(known_as));
         self.connections.insert(c_rnti, connection);
-        self.repoint_calls(previous, Some(c_rnti));
 
         let mut peer = self.peer(c_rnti)?;
         peer.adopt(std::mem::take(old.channels()))?;

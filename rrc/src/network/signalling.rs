@@ -6,7 +6,7 @@ use btrunc_l2::scheduler::Indication;
 use btrunc_phy::uplink::{self, Expected, Received};
 use btrunc_phy::{Pci, Rnti, Tti};
 
-use super::connection::{Connection, Purpose, State};
+use super::connection::{Connection, State};
 use super::peer::{Peer, signalling_channel};
 use super::{DisconnectCause, Error, Event, Network, dedicated};
 use crate::Tgid;
@@ -137,17 +137,15 @@ impl Network {
         for (&identity, drb) in &peer.connection.drbs {
             let Some(channel) = peer.mac.channels().get_mut(&drb.lcid) else { continue };
             packets.extend(
-                std::iter::from_fn(|| channel.bearer.poll_sdu()).map(|data| (identity, drb.purpose, data)),
+                std::iter::from_fn(|| channel.bearer.poll_sdu())
+                    .map(|data| (identity, drb.purpose.floor(), data)),
             );
         }
-        for (drb, purpose, data) in packets {
-            // What cannot be relayed is still reported.
-            let _ = match purpose {
-                Purpose::Floor(tgid) => self.send_sdu(tgid, 0, &data),
-                Purpose::Individual(Some((other, drb))) => self.send_dedicated_sdu(other, drb, &data),
-                _ => Ok(()),
-            };
-            let tgid = purpose.floor();
+        for (drb, tgid, data) in packets {
+            if let Some(tgid) = tgid {
+                // What cannot be relayed is still reported.
+                let _ = self.send_sdu(tgid, 0, &data);
+            }
             self.events.push(Event::Sdu { c_rnti, drb, tgid, data });
         }
         Ok(())
@@ -164,7 +162,6 @@ impl Network {
 
     fn forget(&mut self, c_rnti: Rnti) {
         self.scheduler.remove_terminal(c_rnti);
-        self.repoint_calls(c_rnti, None);
         let (c_rnti, cause) = match self.connections.remove(&c_rnti).map(|connection| connection.state) {
             None | Some(State::SettingUp) => return,
             Some(State::Leaving(cause)) => (c_rnti, cause),
@@ -172,17 +169,6 @@ impl Network {
             Some(State::Up | State::Arriving(_)) => (c_rnti, DisconnectCause::LinkFailure),
         };
         self.events.push(Event::Disconnected { c_rnti, cause });
-    }
-
-    /// Tells the individual calls with a terminal its new C-RNTI, or that it is no longer in this cell.
-    pub(super) fn repoint_calls(&mut self, old: Rnti, new: Option<Rnti>) {
-        for drb in self.connections.values_mut().flat_map(|connection| connection.drbs.values_mut()) {
-            if let Purpose::Individual(Some((other, bearer))) = drb.purpose
-                && other == old
-            {
-                drb.purpose = Purpose::Individual(new.map(|new| (new, bearer)));
-            }
-        }
     }
 }
 

@@ -52,33 +52,12 @@ impl Network {
     /// end is the caller's to serve, by [`Event::Sdu`](super::Event::Sdu) and [`Self::send_dedicated_sdu`].
     pub fn add_individual_bearer(&mut self, c_rnti: Rnti, priority: u8) -> Result<u8, Error> {
         within("priority", priority, EMERGENCY..=u8::MAX)?;
-        self.trunking_peer(c_rnti)?.add_trunking_drb(Purpose::Individual(None), priority)
+        self.trunking_peer(c_rnti)?.add_trunking_drb(Purpose::Individual, priority)
     }
 
-    /// Sets up an individual call between two terminals, and gives the bearer of each. The cell relays it
-    /// for as long as both are in this cell.
-    pub fn connect_individual(&mut self, parties: [Rnti; 2], priority: u8) -> Result<[u8; 2], Error> {
-        self.trunking_peer(parties[1])?;
-        let drbs = [
-            self.add_individual_bearer(parties[0], priority)?,
-            self.add_individual_bearer(parties[1], priority)?,
-        ];
-        for (own, other) in [(0, 1), (1, 0)] {
-            let purpose = Purpose::Individual(Some((parties[other], drbs[other])));
-            self.peer(parties[own])?.connection.drbs.entry(drbs[own]).and_modify(|drb| drb.purpose = purpose);
-        }
-        Ok(drbs)
-    }
-
-    /// Releases a trunking bearer. If this cell relays it to another terminal, that bearer goes too.
+    /// Releases a trunking bearer.
     pub fn release_bearer(&mut self, c_rnti: Rnti, drb: u8) -> Result<(), Error> {
-        let mut peer = self.peer(c_rnti)?;
-        let purpose = peer.connection.drbs.get(&drb).map(|drb| drb.purpose);
-        peer.release_trunking_drb(drb)?;
-        match purpose {
-            Some(Purpose::Individual(Some((other, drb)))) => self.peer(other)?.release_trunking_drb(drb),
-            _ => Ok(()),
-        }
+        self.peer(c_rnti)?.release_trunking_drb(drb)
     }
 
     /// Queues a packet on a terminal's data bearer.

@@ -56,8 +56,7 @@ fn skipped_subframes_pass_in_silence_and_the_timers_run_on() {
 /// One command, which the cell may well refuse, or one act of a terminal.
 fn meddle(air: &mut Air, rng: &mut ChaCha8Rng) {
     let (handset, tgid) = (rng.random_range(0..TERMINALS), group(rng.random_range(0..GROUPS)));
-    let c_rnti_of = |air: &Air, handset: usize| air.handsets[handset].terminal.c_rnti().unwrap_or(Rnti(0x46));
-    let (c_rnti, other) = (c_rnti_of(air, handset), c_rnti_of(air, (handset + 1) % TERMINALS));
+    let c_rnti = air.handsets[handset].terminal.c_rnti().unwrap_or(Rnti(0x46));
     let (packet, drb) =
         (stamped(air.now, rng.random_range(8..600)), [DEFAULT_DRB, 17, 18][rng.random_range(0..3)]);
     let (site, terminal) = (air.handsets[handset].site, &mut air.handsets[handset].terminal);
@@ -79,7 +78,7 @@ fn meddle(air: &mut Air, rng: &mut ChaCha8Rng) {
         8..11 => _ = terminal.connect(EstablishmentCause::MoData, packet),
         11..15 => _ = network.start_security(c_rnti, keys().1),
         15..17 => _ = network.grant_floor(c_rnti, tgid),
-        17 => _ = network.connect_individual([c_rnti, other], 2),
+        17 => _ = network.add_individual_bearer(c_rnti, 2),
         18 => _ = network.release_bearer(c_rnti, drb),
         19 if rng.random_bool(0.3) => _ = network.release_connection(c_rnti),
         20 => _ = network.hand_over(c_rnti, &mut neighbour.network),

@@ -140,11 +140,22 @@ fn a_page_for_an_individual_call_leads_to_speech_both_ways() {
     air.network().page_terminal(STmsi { mmec: 1, m_tmsi: 2 }, Some(20)).unwrap();
     let called = air
         .wait_for(0, |event| if let Event::Connected { c_rnti, .. } = event { Some(*c_rnti) } else { None });
-    assert_eq!(air.network().connect_individual([caller, called], 20), Err(Error::NotSecured(called)));
+    assert_eq!(air.network().add_individual_bearer(called, 20), Err(Error::NotSecured(called)));
     air.network().start_security(called, keys().1).unwrap();
-    let drbs = air.network().connect_individual([caller, called], 20).unwrap();
+    let drbs = [caller, called].map(|c_rnti| air.network().add_individual_bearer(c_rnti, 20).unwrap());
     air.run(80);
-    let sent = talk(&mut air, &[(0, drbs[0]), (1, drbs[1])], 15);
+    let mut sent = Vec::new();
+    for _ in 0..15 {
+        let seen = air.sites[0].events.len();
+        sent.extend(talk(&mut air, &[(0, drbs[0]), (1, drbs[1])], 1));
+        for (_, event) in air.sites[0].events.split_off(seen) {
+            let Event::Sdu { c_rnti, data, .. } = event else { continue };
+            let (other, drb) = if c_rnti == caller { (called, drbs[1]) } else { (caller, drbs[0]) };
+            air.network().send_dedicated_sdu(other, drb, &data).unwrap();
+        }
+    }
+    air.run(20);
+    air.network().release_bearer(caller, drbs[0]).unwrap();
     air.network().release_bearer(called, drbs[1]).unwrap();
     air.run(40);
     for handset in &air.handsets {
