@@ -2,16 +2,17 @@
 //! (YD/T 2741 9.5, 12.3.1.3, 12.4).
 
 use btrunc_l2::bearer::{GroupBearer, GroupReceiver};
-use btrunc_l2::mac::{DownlinkControl, Element, GroupSps, Lcid, demultiplex};
-use btrunc_phy::downlink::{Block, Dci, Role, Watch};
+use btrunc_l2::mac::{DownlinkControl, Element, Lcid, demultiplex};
+use btrunc_phy::downlink::{Block, Role, Watch};
 use btrunc_phy::{Cell, Rnti};
 
 use super::clock::Clock;
 use super::event::{EndCause, Event, Events};
 use super::paging::{GroupPage, Indexed, Rank};
+use super::sps::Sps;
 use crate::Tgid;
 use crate::common::resources::{self, Ttch};
-use crate::messages::{GroupCallConfigInfo, PowerOffset, TcchMessage, TgspsConfig};
+use crate::messages::{GroupCallConfigInfo, PowerOffset, TcchMessage};
 
 /// The cell and the moment in which a call is handled, and where its events go.
 pub(super) struct Context<'a> {
@@ -49,11 +50,7 @@ pub(super) struct Call {
     config_nas: Vec<Vec<u8>>,
     tcch: GroupReceiver,
     ttch: Vec<(Ttch, GroupReceiver)>,
-    sps: Option<GroupSps>,
-    /// Whether the assignment came by `tgsps-Setup`.
-    sps_by_setup: bool,
-    /// The RNTI and interval last reported as active.
-    sps_reported: Option<(Rnti, u32)>,
+    sps: Sps,
     p_a: Option<PowerOffset>,
 }
 
@@ -77,9 +74,7 @@ impl Call {
             config_nas: Vec::new(),
             tcch: GroupReceiver::new(GroupBearer::TCCH),
             ttch: Vec::new(),
-            sps: None,
-            sps_by_setup: false,
-            sps_reported: None,
+            sps: Sps::default(),
             p_a: None,
         };
         call.handle_page(page, context);
@@ -92,8 +87,7 @@ impl Call {
 
     /// The G-RNTI and the SPS G-RNTI, where they are known.
     pub(super) fn rntis(&self) -> impl Iterator<Item = Rnti> + use<> {
-        let sps_rnti = self.g_rnti.and(self.sps.as_ref()).map(GroupSps::rnti);
-        self.g_rnti.into_iter().chain(sps_rnti)
+        self.g_rnti.into_iter().chain(self.g_rnti.and(self.sps.rnti()))
     }
 
     /// Takes a page of this call. A repeat changes nothing (reading 9).
@@ -115,8 +109,7 @@ impl Call {
     pub(super) fn suspend(&mut self, events: &mut Events) {
         self.flush(events);
         (self.g_rnti, self.sequence) = (None, None);
-        self.sps.iter_mut().for_each(GroupSps::release);
-        self.report_sps(events);
+        self.release_sps(events);
     }
 
     /// Forgets the configuration of a suspended call.
@@ -149,24 +142,25 @@ impl Call {
         if has_pdsch {
             watch.add(g_rnti, Role::Group { own_space }, power_db);
         }
-        if let Some(sps) = &self.sps {
+        if let Some(sps_rnti) = self.sps.rnti() {
             // The group's search space is seeded with the G-RNTI (reading 4).
-            watch.add(sps.rnti(), Role::GroupSps { g_rnti, own_space }, power_db);
-            for grant in sps.grants(cell, count).filter(|_| has_pdsch) {
-                watch.add_configured(sps.rnti(), grant, power_db);
+            watch.add(sps_rnti, Role::GroupSps { g_rnti, own_space }, power_db);
+            for grant in self.sps.grants(cell, count).filter(|_| has_pdsch) {
+                watch.add_configured(sps_rnti, grant, power_db);
             }
         }
     }
 
-    /// Takes a valid SPS release.
-    pub(super) fn handle_sps_release(&mut self, events: &mut Events) {
-        self.sps.iter_mut().for_each(GroupSps::release);
+    /// Clears the semi-persistent assignment.
+    pub(super) fn release_sps(&mut self, events: &mut Events) {
+        self.sps.release();
         self.report_sps(events);
     }
 
     /// Takes a block of either RNTI, whatever its CRC said.
     pub(super) fn handle_block(&mut self, block: &Block, context: &mut Context) {
-        self.track_sps(block, context);
+        self.sps.handle_block(block, context.cell, context.clock.count());
+        self.report_sps(context.events);
         let Some(elements) = block.data().and_then(|data| demultiplex::<DownlinkControl>(data).ok()) else {
             return;
         };
@@ -249,7 +243,7 @@ impl Call {
             interval = sps.and_then(|sps| resources::sps_interval(sps, context.cell.duplex)).or(interval);
         }
         if let Some(rnti) = indexed.sps_rnti {
-            self.configure_sps(rnti, interval);
+            self.sps.configure(rnti, interval);
         }
         self.indexed = indexed;
         self.report_sps(context.events);
@@ -272,57 +266,14 @@ impl Call {
             self.add_ttch(ttch, context.events);
         }
         if let Some(sps) = &radio.tgsps_config {
-            self.apply_sps_config(sps, context);
+            self.sps.handle_config(sps, context.cell, context.clock);
             self.report_sps(context.events);
         }
     }
 
-    fn apply_sps_config(&mut self, config: &TgspsConfig, Context { cell, clock, .. }: &Context) {
-        let rnti = Rnti(config.tgsps_rnti);
-        let interval = resources::sps_interval(config.semi_persist_sched_interval_dl, cell.duplex);
-        let Some(interval) = interval.filter(|_| rnti.is_assignable()) else { return };
-        let setup = config.tgsps_setup.as_ref().and_then(|setup| {
-            let delay = resources::sps_setup_delay(setup, interval, clock.tti())?;
-            Some((clock.count() + u64::from(delay), resources::sps_setup_assignment(setup, cell.bandwidth)?))
-        });
-        let had_setup = std::mem::replace(&mut self.sps_by_setup, setup.is_some());
-        let sps = self.configure_sps(rnti, Some(interval));
-        match setup {
-            Some((first, assignment)) => sps.activate(first, assignment, true),
-            None if had_setup => sps.release(),
-            None => {}
-        }
-    }
-
-    fn configure_sps(&mut self, rnti: Rnti, interval: Option<u32>) -> &mut GroupSps {
-        self.sps.take_if(|sps| sps.rnti() != rnti);
-        let sps = self.sps.get_or_insert(GroupSps::new(rnti, None));
-        if let Some(interval) = interval {
-            sps.set_interval(interval);
-        }
-        sps
-    }
-
-    fn track_sps(&mut self, block: &Block, context: &mut Context) {
-        let Some(sps) = self.sps.as_mut().filter(|sps| sps.rnti() == block.rnti) else { return };
-        let decoded = block.data().is_some();
-        match block.pdcch.map(|pdcch| pdcch.dci) {
-            Some(Dci::Downlink(assignment)) if assignment.activates_sps() => {
-                sps.activate(context.clock.count(), assignment, decoded);
-                self.sps_by_setup &= !decoded;
-                self.report_sps(context.events);
-            }
-            None if decoded => sps.confirm(context.cell, context.clock.count(), block.grant),
-            _ => {}
-        }
-    }
-
     fn report_sps(&mut self, events: &mut Events) {
-        let active = self.sps.as_ref().filter(|sps| sps.is_active());
-        let state = active.and_then(|sps| Some((sps.rnti(), sps.interval()?)));
-        let before = std::mem::replace(&mut self.sps_reported, state);
-        if let Some((rnti, _)) = state.or(before).filter(|_| state != before) {
-            events.push(Event::Sps { tgid: self.tgid, rnti, interval: state.map(|(_, interval)| interval) });
+        if let Some((rnti, interval)) = self.sps.take_change() {
+            events.push(Event::Sps { tgid: self.tgid, rnti, interval });
         }
     }
 

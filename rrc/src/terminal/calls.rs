@@ -149,7 +149,7 @@ impl Calls {
     pub(super) fn handle_subframe(&mut self, received: &Received, context: &mut Context) {
         for release in received.pdcch.iter().filter(|pdcch| pdcch.dci == Dci::SpsRelease) {
             if let Some(&tgid) = self.owners.get(&release.rnti) {
-                self.change(tgid, |call| call.handle_sps_release(context.events));
+                self.change(tgid, |call| call.release_sps(context.events));
             }
         }
         let mut released = Vec::new();

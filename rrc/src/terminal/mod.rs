@@ -32,6 +32,7 @@ mod connection;
 mod event;
 mod paging;
 mod reselection;
+mod sps;
 mod system_info;
 #[cfg(test)]
 mod tests;
