@@ -81,6 +81,11 @@ impl GroupCall {
         self.pages >= if self.plan.short_message { SHORT_MESSAGE_PAGES } else { 1 }
     }
 
+    /// Whether listeners have yet to be sent a release. A repeat is queued only once the first has gone out.
+    pub(super) fn holds_listeners(&self) -> bool {
+        !matches!(self.phase, Phase::Releasing { left, .. } if left < RELEASES - 1)
+    }
+
     pub(super) fn wants_page(&self, now: u64, repeat_ms: u32) -> bool {
         (self.is_up() || !self.is_announced())
             && self.last_page.is_none_or(|last| now >= last + u64::from(repeat_ms))

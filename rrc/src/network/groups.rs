@@ -16,8 +16,8 @@ const GROUP_RNTIS: std::ops::RangeInclusive<u16> = 0x4000..=0xFFF3;
 const LOWEST_G_RNTI: u16 = 0x003D;
 
 impl Network {
-    /// Starts a group call, and gives its G-RNTI. It is paged at the next occasion; SDUs may follow at
-    /// once, and wait until listeners can receive them.
+    /// Starts a group call, and gives its G-RNTI. It is paged at the next occasion, or once the group's last
+    /// call has sent its release; SDUs may follow at once, and wait until listeners can receive them.
     ///
     /// A call is refused if its load does not fit beside the calls that are at least as urgent. Less
     /// urgent ones give way to it, and lose what their discard timers drop.

@@ -124,7 +124,15 @@ impl Pager<'_> {
         let calls = self.calls.iter().enumerate().filter(move |(_, call)| call.plan.call.paged_on == channel);
         calls
             .filter(|(_, call)| call.wants_page(self.now, self.setup.config.paging.repeat_ms))
+            .filter(|&(index, _)| !self.awaits_its_turn(index))
             .map(|(index, call)| (Rank::new(call.plan.call.priority, call.last_page), Record::Call(index)))
+    }
+
+    /// A first page would take listeners away from what an earlier call of the group still has to send.
+    fn awaits_its_turn(&self, index: usize) -> bool {
+        let (call, earlier) = (&self.calls[index], &self.calls[..index]);
+        call.last_page.is_none()
+            && earlier.iter().any(|other| other.tgid() == call.tgid() && other.holds_listeners())
     }
 
     fn due_terminals(&self, individual: bool) -> impl Iterator<Item = (Rank, Record)> {

@@ -366,6 +366,23 @@ fn a_short_message_pages_its_group_and_releases_it() {
 }
 
 #[test]
+fn a_call_that_follows_at_once_takes_nothing_from_the_last() {
+    let mut air = Air::with_listener(five_megahertz());
+    air.network().send_short_message(group(0), 50, b"one").unwrap();
+    air.network().send_short_message(group(0), 50, b"two").unwrap();
+    air.network().start_call(Call::new(group(0))).unwrap();
+    let sent = air.speak(&[group(0)], 400);
+    air.network().release_call(group(0), Some(b"three")).unwrap();
+    air.network().start_call(Call::new(group(0))).unwrap();
+    air.run(100);
+    assert_eq!(nas(&air), [&b"one"[..], b"two", b"three"]);
+    assert_eq!(
+        (call_ends(&air), sent_times(&air.handsets[0].sdus(group(0)))),
+        (vec![EndCause::Released; 3], sent)
+    );
+}
+
+#[test]
 fn a_release_is_repeated_and_a_missed_one_shows_in_the_sequence_number() {
     for (deaf_ms, cause) in [(30, EndCause::Released), (100, EndCause::Superseded)] {
         let mut air = Air::with_listener(five_megahertz());
