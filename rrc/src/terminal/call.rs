@@ -36,6 +36,8 @@ pub(super) struct Call {
     /// `None` from a change of cell until the new cell pages the group.
     g_rnti: Option<Rnti>,
     pub(super) rank: Rank,
+    /// Whether a page has given a `callPriority`, which the cause of a page on the PCCH does not override.
+    has_priority: bool,
     pub(super) started_at: u64,
     pub(super) heard_at: u64,
     /// `callSeqNumber` in this cell.
@@ -64,6 +66,7 @@ impl Call {
             tgid,
             g_rnti: Some(g_rnti),
             rank,
+            has_priority: false,
             started_at: context.clock.now(),
             heard_at: context.clock.now(),
             sequence: None,
@@ -94,7 +97,11 @@ impl Call {
     pub(super) fn handle_page(&mut self, page: GroupPage, context: &mut Context) {
         self.heard_at = context.clock.now();
         self.sequence = page.sequence.or(self.sequence);
-        self.rank = if page.priority.is_some() { page.rank } else { self.rank };
+        if page.priority.is_some() {
+            (self.rank, self.has_priority) = (page.rank, true);
+        } else if !self.has_priority {
+            self.rank = self.rank.min(page.rank);
+        }
         if self.g_rnti != Some(page.g_rnti) {
             self.retune(page.g_rnti, context.events);
         }

@@ -216,7 +216,10 @@ impl Calls {
             return true;
         }
         let weakest = self.calls.iter().max_by_key(|(_, call)| (call.rank, call.started_at));
-        let Some((&victim, _)) = weakest.filter(|(_, call)| rank < call.rank) else { return false };
+        let Some((&victim, _)) = weakest.filter(|(_, call)| rank < call.rank) else {
+            // Only NAS can end an individual call, so a more urgent group is heard beside it.
+            return self.calls.len() < config.max_calls && self.individual.is_some_and(|own| rank < own);
+        };
         self.end(victim, EndCause::Preempted, events);
         true
     }

@@ -165,6 +165,27 @@ fn only_a_more_urgent_call_pre_empts_and_the_loser_comes_back_by_late_entry() {
 }
 
 #[test]
+fn a_call_on_the_pcch_that_becomes_an_emergency_is_not_pre_empted() {
+    let mut bench = Bench::camped(Config { max_calls: 1, ..Config::new(Groups::All) }, true);
+    let mut routine = m::Paging::default();
+    let paging_cause = m::PagingCause::Spare1;
+    routine.add_trunking_record(m::TrunkingPagingRecord {
+        trunking_group_id: TGID,
+        g_rnti: G_RNTI.0,
+        paging_cause,
+    });
+    bench.send_at((18, 40), &[pcch(routine)]);
+    bench.send_at((18, 40), &[pcch(pcch_group_page())]);
+    bench.page([other(1, 2)]);
+    assert_eq!(bench.story(), ["start 7"]);
+    // A priority is better evidence than the cause, which has only the one meaning.
+    bench.page([record(&[])]);
+    bench.send_at((18, 40), &[pcch(pcch_group_page())]);
+    bench.page([other(1, 2)]);
+    assert_eq!(bench.story(), ["end 7 pre-empted", "start 1"]);
+}
+
+#[test]
 fn a_missed_release_shows_by_silence_by_a_new_number_or_by_another_groups_page() {
     let mut bench = Bench::camped(
         Config { call_timeout_ms: 500, ..Config::new([Tgid::from_bcd(TGID)].into_iter().collect()) },

@@ -20,6 +20,14 @@ fn spatial_multiplexing() -> m::DlDcchMessage {
     })
 }
 
+fn page_individually(talk: &mut Talk, call_priority: u8) {
+    let ue_identity =
+        m::PagingUeIdentity::Imsi(IMSI.bytes().map(|digit| m::Int((digit - b'0').into())).collect());
+    let ue_paging = Some(vec![m::UePagingRecord { ue_identity, call_priority }]);
+    talk.bench.send_tpcch(m::TrunkingPaging { ue_paging, ..Default::default() });
+    talk.run(60);
+}
+
 #[test]
 fn a_request_says_trunking_user_and_its_completion_carries_the_nas_message() {
     let talk = Talk::connected();
@@ -97,11 +105,7 @@ fn an_individual_call_competes_with_group_calls_by_priority() {
     let mut talk = Talk::new(|_| {});
     talk.bench.page([record(&[1])]);
     for call_priority in [100, 99] {
-        let ue_identity =
-            m::PagingUeIdentity::Imsi(IMSI.bytes().map(|digit| m::Int((digit - b'0').into())).collect());
-        let ue_paging = Some(vec![m::UePagingRecord { ue_identity, call_priority }]);
-        talk.bench.send_tpcch(m::TrunkingPaging { ue_paging, ..Default::default() });
-        talk.run(60);
+        page_individually(&mut talk, call_priority);
     }
     talk.bench.page([record(&[1])]);
     assert_eq!(
@@ -115,6 +119,15 @@ fn an_individual_call_competes_with_group_calls_by_priority() {
     talk.run(40);
     talk.bench.page([record(&[1])]);
     assert_eq!(talk.bench.story(), ["idle: released", "start 7"]);
+}
+
+#[test]
+fn an_individual_call_does_not_keep_out_a_more_urgent_group() {
+    let mut talk = Talk::new(|_| {});
+    page_individually(&mut talk, 200);
+    talk.bench.page([record(&[1])]);
+    talk.bench.page([m::GroupPagingRecord { trunking_group_id: 1, g_rnti: 0x101, ..record(&[1]) }]);
+    assert_eq!(talk.bench.story(), ["paged Some(200)", "connected 0x0046", "start 7"]);
 }
 
 #[test]
