@@ -146,12 +146,16 @@ impl Calls {
         self.calls.values().for_each(|call| call.watch(listening, watch));
     }
 
-    pub(super) fn handle_subframe(&mut self, received: &Received, context: &mut Context) {
+    pub(super) fn handle_sps_releases(&mut self, received: &Received, events: &mut Events) {
         for release in received.pdcch.iter().filter(|pdcch| pdcch.dci == Dci::SpsRelease) {
             if let Some(&tgid) = self.owners.get(&release.rnti) {
-                self.change(tgid, |call| call.release_sps(context.events));
+                self.change(tgid, |call| call.release_sps(events));
             }
         }
+    }
+
+    /// Hands each block to its call, and then ends the calls that were released.
+    pub(super) fn handle_blocks(&mut self, received: &Received, context: &mut Context) {
         let mut released = Vec::new();
         for block in received.blocks() {
             let Some(&tgid) = self.owners.get(&block.rnti) else { continue };

@@ -157,8 +157,9 @@ impl Terminal {
             return;
         }
         self.camp.clock.advance(tti);
+        self.camp.calls.handle_sps_releases(received, &mut self.camp.events);
         if self.connection.as_ref().is_none_or(|connection| connection.can_hear_groups(received)) {
-            self.camp.with_calls(|calls, _, context| calls.handle_subframe(received, context));
+            self.camp.with_calls(|calls, _, context| calls.handle_blocks(received, context));
         }
         self.camp.handle_broadcasts(received);
         if let Some(connection) = &mut self.connection {

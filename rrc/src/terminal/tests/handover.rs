@@ -2,7 +2,7 @@
 
 use btrunc_l2::security::Algorithm;
 
-use super::talk::{IMSI, Talk, handover, reconfiguration};
+use super::talk::{C_RNTI, IMSI, Talk, handover, reconfiguration};
 use super::*;
 
 fn aes() -> Algorithm {
@@ -155,4 +155,16 @@ fn a_type_2_terminal_searches_the_groups_space_only_while_idle() {
     talk.bench.terminal.disconnect();
     assert_eq!(role(&mut talk), Role::Group { own_space: true });
     assert_eq!(role(&mut in_call(Talk::new(|_| {}))), Role::Group { own_space: true });
+}
+
+#[test]
+fn a_terminal_that_takes_one_block_at_a_time_still_hears_an_sps_release() {
+    let mut talk =
+        in_call(Talk::with(Subscriber { simultaneous_reception: false, ..Subscriber::new(IMSI) }, |_| {}));
+    talk.bench.page([m::GroupPagingRecord { sps_g_rnti: Some(SPS_RNTI.0), ..record(&[1]) }]);
+    talk.bench.step(&[Sent::new(SPS_RNTI, traffic(12, 0, 1))]);
+    let release = Sent { dci: Some(Dci::SpsRelease), ..Sent::new(SPS_RNTI, Vec::new()) };
+    talk.bench.step(&[Sent::new(C_RNTI, vec![0x1F; 4]), Sent::new(G_RNTI, traffic(12, 1, 2)), release]);
+    assert!(matches!(talk.bench.events[..], [.., Event::Sps { interval: None, .. }]));
+    assert_eq!(talk.bench.story(), ["sdu 12 01"]);
 }

@@ -9,7 +9,7 @@ use btrunc_phy::uplink::{ResponseGrant, Transmitter};
 use super::*;
 
 pub(super) const IMSI: &str = "001010123456789";
-const C_RNTI: Rnti = Rnti(0x46);
+pub(super) const C_RNTI: Rnti = Rnti(0x46);
 
 /// A terminal in an FDD cell that answers random access, and grants a block in every subframe 0.
 pub(super) struct Talk {
