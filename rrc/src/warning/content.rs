@@ -13,6 +13,8 @@ const GSM7_AFTER_LANGUAGE: u8 = 0x10;
 const UCS2_AFTER_LANGUAGE: u8 = 0x11;
 const DATA: u8 = 0x44;
 const UCS2: u8 = 0x48;
+/// The coding group whose pages begin with a user data header.
+const GROUP_WITH_HEADER: u8 = 9;
 
 /// The languages of coding groups 0 and 2, each with the group's first scheme.
 const LANGUAGES: [(u8, &[&str]); 2] = [
@@ -41,6 +43,25 @@ pub struct Content {
     pub body: Body,
 }
 
+/// A received page, divided where its length says.
+#[derive(Clone, Copy)]
+struct Page<'a> {
+    used: &'a [u8],
+    padding: &'a [u8],
+}
+
+impl Page<'_> {
+    /// Seven spare bits in the last octet look like one more septet. The standard's padding makes that a
+    /// carriage return; where a sender pads with zeros instead, it is no `@`.
+    fn septets(self) -> Vec<u8> {
+        let mut septets = gsm7::unpack(self.used);
+        if self.used.len().is_multiple_of(7) && self.padding.iter().all(|&octet| octet == 0) {
+            septets.pop_if(|last| *last == 0);
+        }
+        septets
+    }
+}
+
 #[derive(Clone, Copy, PartialEq)]
 enum Alphabet {
     Gsm7,
@@ -62,12 +83,12 @@ impl Alphabet {
     }
 
     /// The septets or octets of a page, after any user data header.
-    fn units(self, scheme: u8, page: &[u8]) -> Vec<u8> {
-        let has_header = scheme >> 4 == 9;
-        let header = page.first().filter(|_| has_header).map_or(0, |&length| 1 + usize::from(length));
+    fn units(self, scheme: u8, page: Page) -> Vec<u8> {
+        let has_header = scheme >> 4 == GROUP_WITH_HEADER;
+        let header = page.used.first().filter(|_| has_header).map_or(0, |&length| 1 + usize::from(length));
         match self {
-            Self::Gsm7 => gsm7::unpack(page).into_iter().skip((header * 8).div_ceil(7)).collect(),
-            _ => page.iter().copied().skip(header).collect(),
+            Self::Gsm7 => page.septets().into_iter().skip((header * 8).div_ceil(7)).collect(),
+            _ => page.used.iter().copied().skip(header).collect(),
         }
     }
 
@@ -122,7 +143,7 @@ impl Content {
             return Self { coding_scheme, language: None, body: Body::Data(cb_data.to_vec()) };
         };
         let alphabet = Alphabet::of(coding_scheme);
-        let pages: Vec<_> = pages.iter().map(|page| alphabet.units(coding_scheme, page)).collect();
+        let pages: Vec<_> = pages.into_iter().map(|page| alphabet.units(coding_scheme, page)).collect();
         let (prefix, language) = find_language(coding_scheme, &pages[0]);
         // Some senders repeat the language on every page and some do not.
         let units =
@@ -147,12 +168,12 @@ impl Content {
     }
 }
 
-/// The used part of each page.
-fn split_pages(cb_data: &[u8]) -> Option<Vec<&[u8]>> {
+fn split_pages(cb_data: &[u8]) -> Option<Vec<Page<'_>>> {
     let (&count, rest) =
         cb_data.split_first().filter(|(count, _)| (1..=MAX_PAGES).contains(&(**count).into()))?;
     let pages = rest.as_chunks::<{ PAGE_OCTETS + 1 }>().0.get(..count.into())?;
-    Some(pages.iter().map(|page| &page[..PAGE_OCTETS.min(page[PAGE_OCTETS].into())]).collect())
+    let pages = pages.iter().map(|[octets @ .., length]| octets.split_at(PAGE_OCTETS.min((*length).into())));
+    Some(pages.map(|(used, padding)| Page { used, padding }).collect())
 }
 
 /// The units at the start of `page` that name the language, and the language.
@@ -261,6 +282,13 @@ mod tests {
             let content = Content::decode(scheme, &one_page(&page));
             assert_eq!((content.language.as_deref(), content.body), (language, body), "{scheme:#x}");
         }
+    }
+
+    #[test]
+    fn seven_spare_bits_are_not_a_character() {
+        assert_eq!(Content::decode(0x01, &one_page(&gsm7::pack(b"Warning"))).body, text("Warning"));
+        let (scheme, data) = Content::encode(&text("Warning@"), None).unwrap();
+        assert_eq!(Content::decode(scheme, &data).body, text("Warning@"));
     }
 
     #[test]
