@@ -23,6 +23,8 @@ const PROCEDURE_MS: u64 = 1000;
 const RECOVERY_MS: u64 = 5000;
 /// A terminal acts on a release within 60 ms, once RLC has got it through.
 const RELEASE_MS: u64 = 100;
+/// Far more reconfigurations than a working terminal leaves unanswered.
+const MAX_UNCONFIRMED: usize = 128;
 /// `waitTime` of a rejection.
 const WAIT_S: u8 = 2;
 
@@ -174,6 +176,9 @@ impl Network {
 
 impl Peer<'_> {
     fn has_expired(&mut self) -> bool {
+        if self.connection.unconfirmed.len() > MAX_UNCONFIRMED {
+            return true;
+        }
         let now = self.now;
         if self.mac.channels().values().any(|channel| channel.bearer.fault() == Some(Fault::Retransmissions))
         {
@@ -272,5 +277,33 @@ impl Peer<'_> {
         self.connection.group = tgid;
         let serving_dbm = rsrp_dbm(report.meas_results.meas_result_pcell.rsrp_result);
         self.events.push(Event::MeasurementReport { c_rnti: self.c_rnti, serving_dbm, neighbours, tgid });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use btrunc_phy::{Bandwidth, Cell, Ports};
+
+    use super::*;
+    use crate::network::Config;
+
+    #[test]
+    fn a_terminal_that_keeps_asking_for_resources_and_never_confirms_them_is_forgotten() {
+        let cell = Cell::new(Pci::default(), Bandwidth::Mhz5, Ports::One, None);
+        let mut network = Network::new(Config::new(cell)).unwrap();
+        let (c_rnti, _) = network.scheduler.expect_handover(network.now).unwrap();
+        let mut connection = Connection::new(network.now, None, true);
+        connection.enter(network.now, State::Up);
+        network.connections.insert(c_rnti, connection);
+        network.peer(c_rnti).unwrap().mac.channels().insert(Lcid::SRB1, signalling_channel(Lcid::SRB1));
+        for _ in 0..=MAX_UNCONFIRMED {
+            assert_eq!(network.poll_event(), None);
+            network.handle_indication(Indication::Access(c_rnti)).unwrap();
+            network.expire_connections();
+        }
+        assert_eq!(
+            network.poll_event(),
+            Some(Event::Disconnected { c_rnti, cause: DisconnectCause::LinkFailure })
+        );
     }
 }
