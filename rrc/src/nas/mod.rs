@@ -51,6 +51,7 @@ pub enum Event {
     /// Send this as `dedicatedInfoNAS`.
     Send(Vec<u8>),
     /// Give RRC these keys, for the `SecurityModeCommand` that is to come.
+    #[non_exhaustive]
     Keys {
         /// For the next hops of handovers.
         kasme: Kasme,

@@ -21,8 +21,14 @@ pub enum UsimError {
     )]
     Line(usize),
     /// A value is absent or malformed.
-    #[error("`{0}` is missing or malformed: it has {1}")]
-    Value(&'static str, &'static str),
+    #[error("`{name}` is missing or malformed: it has {form}")]
+    #[non_exhaustive]
+    Value {
+        /// The name before the `=`.
+        name: &'static str,
+        /// What the value should be.
+        form: &'static str,
+    },
 }
 
 /// A subscription with its keys, read from the text of a key file:
@@ -100,19 +106,23 @@ impl FromStr for Usim {
 
     fn from_str(text: &str) -> Result<Self, UsimError> {
         let [imsi, imei, k, opc, op, sqn] = values(text, ["imsi", "imei", "k", "opc", "op", "sqn"])?;
-        let key = |name, value| octets(value).ok_or(UsimError::Value(name, "32 hex digits"));
+        let key = |name, value| octets(value).ok_or(malformed(name, "32 hex digits"));
         let k = key("k", k)?;
         Ok(Self {
-            imsi: digits(imsi, 6..=15).ok_or(UsimError::Value("imsi", "6 to 15 digits"))?,
-            imei: digits(imei.or(Some(TEST_IMEI)), 15..=15).ok_or(UsimError::Value("imei", "15 digits"))?,
+            imsi: digits(imsi, 6..=15).ok_or(malformed("imsi", "6 to 15 digits"))?,
+            imei: digits(imei.or(Some(TEST_IMEI)), 15..=15).ok_or(malformed("imei", "15 digits"))?,
             k,
             opc: match (opc, op) {
                 (None, Some(_)) => *Milenage::new_with_op(k, key("op", op)?).opc(),
                 _ => key("opc", opc)?,
             },
-            sqn: sqn.map_or(Some([0; 6]), |_| octets(sqn)).ok_or(UsimError::Value("sqn", "12 hex digits"))?,
+            sqn: sqn.map_or(Some([0; 6]), |_| octets(sqn)).ok_or(malformed("sqn", "12 hex digits"))?,
         })
     }
+}
+
+fn malformed(name: &'static str, form: &'static str) -> UsimError {
+    UsimError::Value { name, form }
 }
 
 /// The value given to each of `names`, with or without quotes. Comments and `[sections]` are skipped.
@@ -180,11 +190,11 @@ pub(super) mod tests {
     fn keys_appear_in_no_output_and_no_error() {
         assert_eq!(format!("{:?}", FILE.parse::<Usim>().unwrap()), r#"Usim { imsi: "001010123456780", .. }"#);
         for (from, to, expected) in [
-            ("k = 46", "k = ", UsimError::Value("k", "32 hex digits")),
+            ("k = 46", "k = ", malformed("k", "32 hex digits")),
             ("k =", "k", UsimError::Line(3)),
             ("op =", "k =", UsimError::Line(4)),
-            ("op =", "# op =", UsimError::Value("opc", "32 hex digits")),
-            ("0010101", "x", UsimError::Value("imsi", "6 to 15 digits")),
+            ("op =", "# op =", malformed("opc", "32 hex digits")),
+            ("0010101", "x", malformed("imsi", "6 to 15 digits")),
         ] {
             assert_eq!(FILE.replace(from, to).parse::<Usim>().unwrap_err(), expected);
         }

@@ -69,6 +69,7 @@ impl Call {
 
 /// The logical channel of a page.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum PagingChannel {
     /// `TrunkingPaging`, to the TP-RNTI.
     #[default]
@@ -79,6 +80,7 @@ pub enum PagingChannel {
 
 /// The traffic bearers of a call, and how they are announced.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Bearers {
     /// Resource indices in the page, 0 to 3 (YD/T 2741 12.6). No `GroupCallConfig` is sent.
     PageIndices(Vec<u8>),
@@ -91,6 +93,7 @@ pub enum Bearers {
 
 /// How a call's blocks are assigned.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Scheduling {
     /// A DCI for every block.
     #[default]

@@ -20,7 +20,7 @@ pub struct Config {
     pub plmn: Plmn,
     /// The tracking area code. Default 1.
     pub tac: u16,
-    /// The cell identity, 28 bits. Default the PCI, in eNodeB 1.
+    /// The cell identity, 28 bits. Default 256 plus the PCI.
     pub cell_id: u32,
     /// The frequency band, 1 to 64. Default 45 in TDD and 7 in FDD.
     pub band: u8,

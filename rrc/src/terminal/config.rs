@@ -6,6 +6,7 @@ use crate::{Plmn, STmsi, Tgid};
 
 /// The groups that a terminal belongs to.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Groups {
     /// Every group that is paged.
     All,
@@ -74,6 +75,7 @@ impl Default for Config {
 
 /// Where a connected terminal can look for a group's DCI (YD/T 2741 9.7.1).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Capability {
     /// In the common search space and in the group's own.
     #[default]

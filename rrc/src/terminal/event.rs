@@ -305,7 +305,7 @@ pub enum DisconnectCause {
     Rejected,
     /// The cell bars this access, or is not one that the terminal may use.
     Barred,
-    /// No answer came before T300 ran out, or the cell changed meanwhile.
+    /// No answer came before T300 ran out.
     NoAnswer,
     /// The connection failed and could not be re-established.
     Failed(LinkFailure),

@@ -44,7 +44,7 @@ impl Request {
     /// nearby would sound a real warning: only test networks, identifiers and types pass.
     pub fn check_for_radio(&self, plmns: &[Plmn]) -> Result<(), Error> {
         if let Some(plmn) = plmns.iter().find(|plmn| !plmn.is_test()) {
-            return Err(Error::LiveNetwork(plmn.to_string()));
+            return Err(Error::LiveNetwork(*plmn));
         }
         if !is_test(self.message_id) || self.warning_type.is_some_and(|kind| kind.hazard != Hazard::Test) {
             return Err(Error::LiveWarning(self.message_id));
@@ -154,7 +154,7 @@ impl Broadcaster {
         let Request { message_id, serial, .. } = *request;
         match self.requests().find(|old| (old.message_id, old.serial) == (message_id, serial)) {
             Some(old) if old == request => return Ok(()),
-            Some(_) => return Err(Error::SameSerial(message_id, serial)),
+            Some(_) => return Err(Error::SameSerial { message_id, serial }),
             None => {}
         }
         self.remove(|old| {
@@ -256,7 +256,10 @@ mod tests {
         let (mut cell, first) = (Broadcaster::new(30), Request::new(4380, 1).with_text("first"));
         cell.start(&first).unwrap();
         cell.start(&first).unwrap();
-        assert_eq!(cell.start(&first.clone().with_text("other")), Err(Error::SameSerial(4380, 1)));
+        assert_eq!(
+            cell.start(&first.clone().with_text("other")),
+            Err(Error::SameSerial { message_id: 4380, serial: 1 })
+        );
         assert_eq!(cell.start(&Request::new(4380, 2)), Err(Error::NoContent(4380)));
         assert_eq!(
             cell.start(&Request::new(4380, 2).with_text(&"x".repeat(1395))),
@@ -273,10 +276,10 @@ mod tests {
         assert_eq!(request.check_for_radio(&test), Ok(()));
         assert_eq!(
             request.check_for_radio(&plmns(&["001-01", "460-00"])),
-            Err(Error::LiveNetwork("460-00".into()))
+            Err(Error::LiveNetwork("460-00".parse().unwrap()))
         );
         assert_eq!(Request::new(4370, 0).check_for_radio(&test), Err(Error::LiveWarning(4370)));
-        request.warning_type = Some(WarningType { hazard: Hazard::Tsunami, user_alert: true, popup: true });
+        request.warning_type = Some(WarningType::new(Hazard::Tsunami));
         assert_eq!(request.check_for_radio(&test), Err(Error::LiveWarning(4355)));
     }
 }

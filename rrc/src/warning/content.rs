@@ -24,6 +24,7 @@ const LANGUAGES: [(u8, &[&str]); 2] = [
 
 /// What a warning says.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Body {
     /// GSM 7-bit or UCS-2 text.
     Text(String),

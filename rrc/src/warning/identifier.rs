@@ -3,6 +3,12 @@
 use std::fmt;
 use std::str::FromStr;
 
+use super::Error;
+
+/// The identifier of an earthquake; the other hazards follow in the order of their codes.
+const FIRST_ETWS: u16 = 4352;
+const UNASSIGNED: &str = "cell broadcast message";
+
 /// The system under which the identifiers of SIB12 are read. The encodings are the same.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -15,13 +21,13 @@ pub enum Profile {
 }
 
 impl FromStr for Profile {
-    type Err = String;
+    type Err = Error;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, Error> {
         match text.to_ascii_lowercase().as_str() {
             "cmas" => Ok(Self::Cmas),
             "eu-alert" => Ok(Self::EuAlert),
-            _ => Err("the profiles are cmas and eu-alert".to_owned()),
+            _ => Err(Error::Profile(text.to_owned())),
         }
     }
 }
@@ -34,7 +40,7 @@ impl Profile {
             None => (message_id, ""),
         };
         let (cmas, eu_alert) = match local {
-            4352..=4356 => return format!("ETWS {}", Hazard::from_code((local - 4352) as u8)),
+            4352..=4356 => return format!("ETWS {}", Hazard::from_code((local - FIRST_ETWS) as u8)),
             4357..=4359 => return "ETWS, reserved".to_owned(),
             4370 => ("CMAS presidential alert", "EU-Alert level 1"),
             4371..=4372 => ("CMAS extreme alert", "EU-Alert level 2"),
@@ -53,8 +59,6 @@ impl Profile {
         format!("{}{suffix}", if self == Self::Cmas { cmas } else { eu_alert })
     }
 }
-
-const UNASSIGNED: &str = "cell broadcast message";
 
 /// For the identifier of an additional language, that of the same alert in the local one.
 fn in_local_language(message_id: u16) -> Option<u16> {
@@ -123,6 +127,7 @@ pub enum Hazard {
     Test,
     Other,
     /// A value from 5 to 127.
+    #[non_exhaustive]
     Reserved(u8),
 }
 
@@ -137,6 +142,11 @@ impl Hazard {
 
     fn from_code(code: u8) -> Self {
         Self::NAMED.get(usize::from(code)).map_or(Self::Reserved(code), |named| named.0)
+    }
+
+    /// The names that parse, as a list.
+    pub(super) fn names() -> String {
+        Self::NAMED.map(|(_, name)| name).join(", ")
     }
 
     fn code(self) -> u8 {
@@ -161,19 +171,17 @@ impl fmt::Display for Hazard {
 }
 
 impl FromStr for Hazard {
-    type Err = String;
+    type Err = Error;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, Error> {
         let named = Self::NAMED.iter().find(|(_, name)| name.eq_ignore_ascii_case(text));
-        let names = || Self::NAMED.map(|(_, name)| name).join(", ");
-        named
-            .map(|named| named.0)
-            .ok_or_else(|| format!("{text:?} is not a warning type: use one of {}", names()))
+        named.map(|named| named.0).ok_or_else(|| Error::Hazard(text.to_owned()))
     }
 }
 
 /// The content of an ETWS primary notification.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct WarningType {
     /// What is coming.
     pub hazard: Hazard,
@@ -184,10 +192,15 @@ pub struct WarningType {
 }
 
 impl WarningType {
+    /// A warning of `hazard` that alerts the user and pops up.
+    pub const fn new(hazard: Hazard) -> Self {
+        Self { hazard, user_alert: true, popup: true }
+    }
+
     /// The type that an ETWS identifier and the two bits in its serial number imply.
     pub(super) fn implied_by(message_id: u16, serial: u16) -> Self {
         let hazard =
-            Hazard::from_code(message_id.saturating_sub(4352).min(Hazard::Other.code().into()) as u8);
+            Hazard::from_code(message_id.saturating_sub(FIRST_ETWS).min(Hazard::Other.code().into()) as u8);
         Self { hazard, user_alert: serial & 0x2000 != 0, popup: serial & 0x1000 != 0 }
     }
 

@@ -31,12 +31,13 @@ pub use content::{Body, Content};
 pub use identifier::{Hazard, Profile, SerialNumber, WarningType};
 pub use receiver::{History, Receiver};
 
+use crate::Plmn;
 use crate::messages::SibType;
 
 /// The blocks that carry warnings.
 pub(crate) const SIB_TYPES: [SibType; 3] = [SibType::SibType10, SibType::SibType11, SibType::SibType12];
 
-/// Why a warning cannot be broadcast.
+/// Why a warning cannot be broadcast, or a name is not understood.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -50,6 +51,12 @@ pub enum Error {
         "the warning needs {0} segments in this cell, and 64 is the limit: shorten it, or widen the cell"
     )]
     TooManySegments(usize),
+    /// The text names no [`Profile`].
+    #[error("{0:?} is not a profile: the profiles are cmas and eu-alert")]
+    Profile(String),
+    /// The text names no [`Hazard`].
+    #[error("{0:?} is not a warning type: use one of {names}", names = Hazard::names())]
+    Hazard(String),
     /// The language is not a code of ISO 639-1.
     #[error("{0:?} is not a language: give its two letters, such as \"en\"")]
     Language(String),
@@ -61,15 +68,21 @@ pub enum Error {
     NotEtws(u16),
     /// Terminals would take the warning for one that they have already shown.
     #[error(
-        "warning {0} is on the air with serial number {1} and other content: give it a new serial number"
+        "warning {message_id} is on the air with serial number {serial} and other content: give it a new serial number"
     )]
-    SameSerial(u16, u16),
+    #[non_exhaustive]
+    SameSerial {
+        /// The identifier.
+        message_id: u16,
+        /// The serial number that is taken.
+        serial: u16,
+    },
     /// The cell's network is not one for tests.
     #[error(
         "refusing to send a warning on a radio as network {0}, since handsets nearby would sound it: \
          use a test network (MCC 001 or 999), or write to a file"
     )]
-    LiveNetwork(String),
+    LiveNetwork(Plmn),
     /// The identifier, or the ETWS warning type, is not one for tests.
     #[error(
         "refusing to send warning {0} on a radio, since handsets nearby would sound it: use a test or exercise \

@@ -5,6 +5,7 @@ use crate::messages::umts::*;
 
 /// The RRC state of a UMTS terminal.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum State {
     /// Idle mode.
     #[default]
@@ -32,6 +33,7 @@ pub enum Action {
     /// Read the system information again (8.1.1).
     BcchModification(BcchModificationInfo),
     /// An ETWS primary notification.
+    #[non_exhaustive]
     Warning {
         /// Its type, identifier and serial number.
         warning: Warning,

@@ -132,7 +132,7 @@ impl Attachment {
         while let Some(event) = self.client.poll_event() {
             match event {
                 nas::Event::Send(message) => _ = terminal.send_nas(&message),
-                nas::Event::Keys { kasme, kenb } => terminal.set_keys(kasme, kenb),
+                nas::Event::Keys { kasme, kenb, .. } => terminal.set_keys(kasme, kenb),
                 nas::Event::Attached(bearer) => news.push(EventKind::Attached(bearer)),
                 nas::Event::Failed(failure) => news.push(EventKind::NotAttached(failure)),
                 _ => {}
