@@ -1,20 +1,3 @@
-//! The MAC PDUs of both directions, and random access responses.
 #![no_main]
 
-use btrunc_l2::mac::{Control, DownlinkControl, Element, RandomAccessPdu, UplinkControl, demultiplex};
-
-fn check<C: Control>(block: &[u8]) {
-    let bytes = demultiplex::<C>(block).into_iter().flatten().map(|element| match element {
-        Element::Control(control) => control.pdu_bytes(),
-        Element::Sdu(_, sdu) => 1 + sdu.len(),
-    });
-    assert!(bytes.sum::<usize>() <= block.len());
-}
-
-libfuzzer_sys::fuzz_target!(|block: &[u8]| {
-    check::<DownlinkControl>(block);
-    check::<UplinkControl>(block);
-    if let Ok(pdu) = RandomAccessPdu::parse(block) {
-        assert!(pdu.emit().len() <= block.len());
-    }
-});
+libfuzzer_sys::fuzz_target!(|data: &[u8]| btrunc_fuzz::mac_pdu::run(data));

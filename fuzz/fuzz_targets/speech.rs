@@ -1,20 +1,3 @@
-//! Sound files, and IP, UDP, RTP, AMR and G.711 from a call.
 #![no_main]
 
-use btrunc_rt::media::{Clip, Flow, Law, Packing, Player, Recorder, Sessions};
-
-libfuzzer_sys::fuzz_target!(|data: &[u8]| {
-    if let Ok(clip) = Clip::parse(data, Law::A, Packing::BandwidthEfficient) {
-        Player::new(clip, Flow::new(0), true).poll_sdu(0);
-    }
-    let (mut recorder, mut sessions, mut flow, mut now_ms) =
-        (Recorder::default(), Sessions::default(), Flow::new(0), 0);
-    for (choice, bytes) in btrunc_fuzz::pieces(data) {
-        now_ms += u64::from(choice >> 1);
-        let packet = if choice & 1 == 0 { flow.wrap(bytes) } else { bytes.to_vec() };
-        sessions.announce(&packet);
-        recorder.handle_sdu(now_ms, &packet);
-        while recorder.poll_sound().is_some() {}
-    }
-    recorder.flush();
-});
+libfuzzer_sys::fuzz_target!(|data: &[u8]| btrunc_fuzz::speech::run(data));

@@ -2,6 +2,7 @@
 
 mod attach;
 mod decode;
+mod fuzz;
 mod inputs;
 mod installation;
 mod lab;
