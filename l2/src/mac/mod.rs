@@ -18,6 +18,7 @@ mod entity;
 mod pdu;
 mod rar;
 mod sps;
+pub(crate) mod timing;
 
 pub use control::{Bsr, BsrKind, BufferSize, Control, DownlinkControl, PowerHeadroom, UplinkControl};
 pub use entity::{
@@ -25,5 +26,6 @@ pub use entity::{
     Indication, RachConfig,
 };
 pub use pdu::{Element, Lcid, MalformedPdu, Multiplexer, demultiplex};
+pub(crate) use pdu::{MAX_SUBHEADER_BYTES, block_bytes};
 pub use rar::{Backoff, RandomAccessPdu, RandomAccessResponse};
 pub use sps::GroupSps;

@@ -7,6 +7,8 @@ use super::Control;
 const EXTENSION: u8 = 0x20;
 const LONG_LENGTH: u8 = 0x80;
 const MAX_SDU: usize = 0x7FFF;
+/// The most that a subheader adds to an SDU.
+pub(crate) const MAX_SUBHEADER_BYTES: usize = 3;
 
 /// A logical channel identity, 0 to 31.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -158,6 +160,21 @@ impl<C: Control> Multiplexer<C> {
         fits
     }
 
+    /// Adds the SDUs that `pull` gives for the room that is left beside `reserved` bytes, until it gives
+    /// none, and counts their bytes.
+    pub(crate) fn fill(
+        &mut self,
+        lcid: Lcid,
+        reserved: usize,
+        mut pull: impl FnMut(usize, &mut Vec<u8>) -> usize,
+    ) -> usize {
+        let (before, mut sdu) = (self.payload.len(), Vec::new());
+        while pull(self.room().saturating_sub(reserved), &mut sdu) > 0 && self.push_sdu(lcid, &sdu) {
+            sdu.clear();
+        }
+        self.payload.len() - before
+    }
+
     /// Adds a control element, if it fits.
     #[must_use]
     pub fn push_control(&mut self, control: C) -> bool {
@@ -176,13 +193,6 @@ impl<C: Control> Multiplexer<C> {
 
     /// The block, padded to its capacity.
     pub fn finish(self) -> Vec<u8> {
-        let mut block = Vec::with_capacity(self.capacity);
-        self.finish_into(&mut block);
-        block
-    }
-
-    /// Replaces the contents of `block` with the PDU, padded to its capacity.
-    pub(crate) fn finish_into(self, block: &mut Vec<u8>) {
         // One or two bytes of padding are subheaders at the front; more follow the last SDU.
         let (leading, trailing) = match self.padding() {
             bytes @ 0..=2 if !self.is_empty() => (bytes, 0),
@@ -194,7 +204,7 @@ impl<C: Control> Multiplexer<C> {
             .chain(self.sdus.iter().map(|&(lcid, length)| (lcid, Some(length))))
             .chain(padding(trailing))
             .peekable();
-        block.clear();
+        let mut block = Vec::with_capacity(self.capacity);
         while let Some((lcid, length)) = subheaders.next() {
             let more = subheaders.peek().is_some();
             block.push(lcid.0 | if more { EXTENSION } else { 0 });
@@ -204,10 +214,21 @@ impl<C: Control> Multiplexer<C> {
                 None => {}
             }
         }
-        self.controls.iter().for_each(|control| control.emit(block));
+        self.controls.iter().for_each(|control| control.emit(&mut block));
         block.extend_from_slice(&self.payload);
         block.resize(self.capacity, 0);
+        block
     }
+}
+
+/// The smallest block that holds SDUs of these sizes in any order; the last subheader has no length field.
+pub(crate) fn block_bytes(sdus: impl IntoIterator<Item = usize>) -> usize {
+    let (mut total, mut spared) = (0, usize::MAX);
+    for bytes in sdus.into_iter().filter(|&bytes| bytes > 0) {
+        total += 1 + length_field(bytes) + bytes;
+        spared = spared.min(length_field(bytes));
+    }
+    total.saturating_sub(spared)
 }
 
 fn length_field(sdu_bytes: usize) -> usize {
@@ -239,6 +260,15 @@ mod tests {
             ["0caabb", "3f0caabb", "3f3f0caabb", "2c021faabb00", "2c021faabb000000"]
         );
         assert_eq!(Multiplexer::<DownlinkControl>::new(2).finish(), [0x1F, 0]);
+    }
+
+    #[test]
+    fn a_block_is_sized_to_the_byte() {
+        for sizes in [&[1][..], &[127], &[128], &[5, 9], &[300, 127], &[128, 128, 128]] {
+            let mut multiplexer = Multiplexer::<DownlinkControl>::new(block_bytes(sizes.iter().copied()));
+            assert!(sizes.iter().all(|&size| multiplexer.push_sdu(Lcid(12), &vec![0; size])));
+            assert_eq!(multiplexer.padding(), 0, "{sizes:?}");
+        }
     }
 
     #[test]

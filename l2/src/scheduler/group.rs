@@ -3,13 +3,12 @@
 use btrunc_phy::Rnti;
 use btrunc_phy::downlink::{Aggregation, Assignment, Candidate, Dci, Grant};
 
-use super::multiplex::{block_bytes, fill_from};
 use super::sps::{Request, SpsAssignment, SpsConfig};
 use super::subframe::{Subframe, Urgency};
 use super::transport::{MAX_QPSK_MCS, MIN_BLOCK_BYTES, Mapping, Transport};
 use super::{Counters, Load, REACTION_TIME};
 use crate::bearer::{GroupBearer, GroupSender, Refused};
-use crate::mac::{DownlinkControl, Lcid, Multiplexer};
+use crate::mac::{DownlinkControl, Lcid, Multiplexer, block_bytes};
 use crate::rlc;
 
 /// Intervals without traffic after which an assignment by DCI is released.
@@ -367,7 +366,7 @@ impl Group {
         let mut multiplexer = Multiplexer::<DownlinkControl>::new(bytes);
         let traffic = self.traffic.iter_mut().filter(|_| traffic).map(|(lcid, sender)| (*lcid, sender));
         for (lcid, sender) in control.then_some((Lcid::TCCH, &mut self.control)).into_iter().chain(traffic) {
-            fill_from(&mut multiplexer, lcid, |room, pdu| sender.pull(now, room, pdu));
+            multiplexer.fill(lcid, 0, |room, pdu| sender.pull(now, room, pdu));
         }
         multiplexer.finish()
     }

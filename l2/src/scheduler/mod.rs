@@ -27,7 +27,7 @@
 mod broadcast;
 mod capacity;
 mod group;
-mod multiplex;
+
 mod period;
 mod sps;
 mod subframe;

@@ -1,7 +1,7 @@
 //! Semi-persistent assignments of group calls: where they go and when they recur (YD/T 2741 7.5.2, 9.5).
 
-use btrunc_phy::Rnti;
-use btrunc_phy::downlink::{Allocation, BlockSet};
+use btrunc_phy::downlink::{Aggregation, Allocation, BlockSet};
+use btrunc_phy::{Bandwidth, Rnti};
 
 use super::transport::{Mapping, Region, Taken, Transport};
 use super::{Period, Settings, sib1_period};
@@ -71,7 +71,7 @@ impl Request {
         from: u64,
         others: &[SpsAssignment],
     ) -> Option<SpsAssignment> {
-        let narrow = settings.cell.bandwidth.prb() == 6;
+        let narrow = settings.cell.bandwidth == Bandwidth::Mhz1_4;
         (from..from + u64::from(self.config.interval))
             .map(|start| Period::new(self.config.interval, start))
             .filter(|period| !(period.meets(settings.paging) || narrow && period.meets(sib1_period())))
@@ -91,7 +91,7 @@ impl Request {
     ) -> Option<SpsAssignment> {
         let regions: Vec<_> = period.subframes().map(|number| settings.smallest_region(number)).collect();
         let sharing = || others.iter().filter(|other| other.period.meets(period));
-        let no_pdcch = regions.iter().any(|region| region.cces() < 4);
+        let no_pdcch = regions.iter().any(|region| region.cces() < Aggregation::Four.cces());
         if self.config.by_dci
             && (no_pdcch || sharing().filter(|other| !other.announced).count() >= MAX_WAITING)
         {
@@ -100,7 +100,7 @@ impl Request {
         let bandwidth = settings.cell.bandwidth;
         let taken = sharing().fold(barred, |taken, other| taken.with(other.blocks));
         // The lowest blocks stay free for system information and the TCCH.
-        let spared = if bandwidth.prb() > 6 { bandwidth.prb().div_ceil(5) } else { 0 };
+        let spared = if bandwidth > Bandwidth::Mhz1_4 { bandwidth.prb().div_ceil(5) } else { 0 };
         let free = self.mapping.free(bandwidth, taken) & BlockSet::span(spared, bandwidth.prb());
         let runs: Vec<_> = free.runs().collect();
         let longest = self.mapping.longest(bandwidth);

@@ -69,7 +69,7 @@ impl<'a> Subframe<'a> {
         let in_own =
             |level| self.candidates(SearchSpace::Specific(own?), level).max_by_key(|place| place.cce);
         let in_common = |level| self.candidates(SearchSpace::Common, level).next();
-        let scaled = |cces| Aggregation::from_cces(cces);
+        let scaled = Aggregation::from_cces;
         in_own(level)
             .or_else(|| in_common(level.max(Aggregation::Four)))
             .or_else(|| in_own(scaled(level.cces() * 2)?))

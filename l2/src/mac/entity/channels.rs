@@ -2,10 +2,8 @@
 
 use super::ChannelConfig;
 use crate::bearer::Bearer;
-use crate::mac::{BsrKind, Lcid, Multiplexer, UplinkControl};
+use crate::mac::{BsrKind, Lcid, MAX_SUBHEADER_BYTES, Multiplexer, UplinkControl, block_bytes};
 
-/// The most that a subheader adds to an SDU.
-const SUBHEADER_BYTES: usize = 3;
 /// Less than this would be nearly all RLC header.
 const SMALLEST_SHARE: usize = 8;
 
@@ -38,15 +36,11 @@ impl Channel {
 
     /// Moves RLC PDUs into the block until only `reserved` bytes of it are left, and counts them.
     fn serve(&mut self, now: u64, multiplexer: &mut Multiplexer<UplinkControl>, reserved: usize) -> usize {
-        let (mut served, mut pdu) = (0, Vec::new());
-        while !self.suspended
-            && self.bearer.pull(now, multiplexer.room().saturating_sub(reserved), &mut pdu) > 0
-            && multiplexer.push_sdu(self.lcid, &pdu)
-        {
-            served += pdu.len();
-            pdu.clear();
+        if self.suspended {
+            0
+        } else {
+            multiplexer.fill(self.lcid, reserved, |room, pdu| self.bearer.pull(now, room, pdu))
         }
-        served
     }
 }
 
@@ -137,9 +131,7 @@ impl Channels {
 
     /// The size of a block that would hold all that waits, one PDU a channel.
     pub(super) fn block_bytes(&self) -> usize {
-        let pending = self.channels.iter().map(Channel::pending_bytes).filter(|&bytes| bytes > 0);
-        let subheader = |bytes| if bytes < 128 { SUBHEADER_BYTES - 1 } else { SUBHEADER_BYTES };
-        pending.map(|bytes| bytes + subheader(bytes)).sum::<usize>().saturating_sub(1)
+        block_bytes(self.channels.iter().map(Channel::pending_bytes))
     }
 
     pub(super) fn reset(&mut self) {
@@ -164,7 +156,7 @@ impl Channels {
         let share = |channel: &Channel| {
             let bytes = match channel.entitlement() {
                 0 => 0,
-                bytes => room.min(bytes + SUBHEADER_BYTES),
+                bytes => room.min(bytes + MAX_SUBHEADER_BYTES),
             };
             room -= bytes;
             bytes

@@ -6,13 +6,10 @@ use btrunc_phy::uplink::{Config, ResponseGrant};
 
 use super::harq::{Source, UplinkGrant};
 use super::random_access::RandomAccess;
-use super::{CommonConfig, DedicatedPreamble, Entity, Indication};
+use super::{CommonConfig, DedicatedPreamble, Entity, Indication, MAX_ADVANCE};
+use crate::mac::timing::{ADVANCE_STEP, NO_ADJUSTMENT};
 use crate::mac::{DownlinkControl, Element, Lcid, demultiplex};
 
-/// Ts in one step of a timing advance command.
-const ADVANCE_STEP: u32 = 16;
-/// The command that changes nothing.
-const NO_ADJUSTMENT: i32 = 31;
 /// Subframes from a timing advance command, or from a PDCCH order, to its effect (TS 36.213 4.2.3, 6.1.1).
 const COMMAND_DELAY: u64 = 6;
 
@@ -91,7 +88,8 @@ impl Entity {
         access.gave_advance = contention_free || self.procedures.aligned_until.is_none();
         access.contend(common, response.rnti, msg3);
         if access.gave_advance {
-            self.procedures.advance = ADVANCE_STEP * u32::from(response.timing_advance);
+            self.procedures.advance =
+                MAX_ADVANCE.min(u32::from(ADVANCE_STEP) * u32::from(response.timing_advance));
             self.procedures.adjustments.clear();
             self.restart_alignment();
         }
@@ -165,7 +163,10 @@ impl Entity {
     /// Whether a block for the temporary C-RNTI echoes our CCCH SDU, and so makes that RNTI ours.
     fn resolve_by_identity(&mut self, outcome: Outcome<&[u8]>) -> bool {
         let (Outcome::Decoded(block), Some(sdu)) = (outcome, &self.procedures.ccch) else { return false };
-        let echoes = |element| matches!(element, Element::Control(DownlinkControl::ContentionResolution(identity)) if sdu.starts_with(&identity));
+        let echoes = |element| match element {
+            Element::Control(DownlinkControl::ContentionResolution(identity)) => sdu.starts_with(&identity),
+            _ => false,
+        };
         let won = demultiplex(block).into_iter().flatten().any(echoes);
         if won {
             self.c_rnti = self.temporary_rnti();
@@ -190,7 +191,7 @@ impl Entity {
                 Element::Control(DownlinkControl::TimingAdvance(command))
                     if self.procedures.aligned_until.is_some() || self.procedures.access.is_none() =>
                 {
-                    let change = ADVANCE_STEP as i32 * (i32::from(command) - NO_ADJUSTMENT);
+                    let change = i32::from(ADVANCE_STEP) * (i32::from(command) - i32::from(NO_ADJUSTMENT));
                     self.procedures.adjustments.push_back((self.count + COMMAND_DELAY, change));
                     self.restart_alignment();
                 }

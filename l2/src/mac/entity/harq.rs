@@ -4,8 +4,7 @@ use btrunc_phy::downlink::{Phich, PhichIndex, UplinkDci};
 use btrunc_phy::uplink::{Config, Pusch, Timing};
 use btrunc_phy::{Rnti, Tti};
 
-/// The most processes that any frame structure has.
-const PROCESSES: usize = 8;
+use crate::mac::timing::{UPLINK_PROCESSES, uplink_process};
 
 /// Where an uplink grant came from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -118,16 +117,12 @@ impl Process {
 
 /// The uplink HARQ entity.
 #[derive(Debug, Default)]
-pub(super) struct Harq([Process; PROCESSES]);
+pub(super) struct Harq([Process; UPLINK_PROCESSES]);
 
 impl Harq {
-    /// The process of uplink subframe `count`: in every TDD pattern they take the uplink subframes in turn.
+    /// The process of uplink subframe `count`.
     pub(super) fn process(&mut self, timing: Timing, count: u64) -> &mut Process {
-        let uplinks = |subframes: u64| {
-            (0..subframes).filter(|&subframe| timing.is_uplink(Tti::from_count(subframe))).count() as u64
-        };
-        let before = count / 10 * uplinks(10) + uplinks(count % 10);
-        &mut self.0[before as usize % timing.uplink_processes()]
+        &mut self.0[uplink_process(timing, count)]
     }
 
     /// The HARQ indicators to read in `tti`.

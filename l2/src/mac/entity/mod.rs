@@ -23,6 +23,10 @@ use self::harq::{Harq, UplinkGrant};
 pub use self::random_access::DedicatedPreamble;
 use self::random_access::RandomAccess;
 use self::reports::Reports;
+use super::timing;
+
+/// The most that a timing advance can be, in Ts (TS 36.211 8.1).
+const MAX_ADVANCE: u32 = 20_512;
 
 /// What the MAC tells RRC.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -215,7 +219,7 @@ impl Entity {
 
     /// The count of a subframe that is not before the current one.
     fn count_of(&self, tti: Tti) -> u64 {
-        self.count + u64::from(tti.since(self.tti()))
+        timing::count_of(tti, self.count)
     }
 
     fn release_pucch(&mut self) {

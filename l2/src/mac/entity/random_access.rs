@@ -6,10 +6,8 @@ use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
 use super::CommonConfig;
+use crate::mac::timing::response_window_start;
 use crate::mac::{RandomAccessPdu, RandomAccessResponse};
-
-/// Subframes from the last one of a preamble to the first of its response window.
-const RESPONSE_DELAY: u64 = 3;
 
 /// A preamble that the cell has set aside for this terminal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -133,7 +131,7 @@ impl RandomAccess {
             if self.group_b && group_a < rach.preambles { group_a..rach.preambles } else { 0..group_a };
         let index = self.dedicated.map_or_else(|| rng.random_range(group), |preamble| preamble.index);
         let preamble = Preamble { occasion, index };
-        let from = count + u64::from(config.uplink.prach_duration()) - 1 + RESPONSE_DELAY;
+        let from = response_window_start(&config.uplink, count);
         self.step = Step::Response { preamble, from, until: from + u64::from(rach.response_window_ms) };
         Some(preamble)
     }

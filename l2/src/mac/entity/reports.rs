@@ -12,6 +12,8 @@ const KINDS: [BsrKind; 2] = [BsrKind::Trunking, BsrKind::Lte];
 /// A short and a long report, with their subheaders.
 const SHORT_BSR_BYTES: usize = 2;
 const LONG_BSR_BYTES: usize = 4;
+/// A G-RNTI control element with its subheader.
+const G_RNTI_BYTES: usize = 3;
 
 /// The triggers and timers of the reports. Times are milliseconds.
 #[derive(Debug, Default)]
@@ -92,7 +94,7 @@ impl Reports {
     /// The bytes of the control elements that the next block should hold, headroom aside.
     pub(super) fn pending_bytes(&self) -> usize {
         let bsrs = self.regular.iter().filter(|&&triggered| triggered).count();
-        3 * self.unsent_g_rntis().count() + SHORT_BSR_BYTES * bsrs
+        G_RNTI_BYTES * self.unsent_g_rntis().count() + SHORT_BSR_BYTES * bsrs
     }
 
     /// Fills the rest of a block with the triggered reports, the channels' data and a padding report.

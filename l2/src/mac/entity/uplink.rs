@@ -5,11 +5,9 @@ use btrunc_phy::uplink::{Dedicated, Pusch, Resources, Transmission};
 
 use super::harq::{Action, Buffered, Source};
 use super::reports::Occasion;
-use super::{CommonConfig, Entity};
+use super::{CommonConfig, Entity, MAX_ADVANCE};
 use crate::mac::{Lcid, Multiplexer, UplinkControl};
 
-/// The most that a timing advance can be, in Ts (TS 36.211 8.1).
-const MAX_ADVANCE: u32 = 20_512;
 /// A C-RNTI control element with its subheader.
 const C_RNTI_BYTES: usize = 3;
 

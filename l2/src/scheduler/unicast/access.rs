@@ -9,6 +9,7 @@ use super::Unicast;
 use super::grid::Grid;
 use super::link::Link;
 use super::terminal::{Stage, Terminal};
+use crate::mac::timing::{count_of, response_window_start};
 use crate::mac::{Backoff, RandomAccessPdu, RandomAccessResponse};
 use crate::scheduler::subframe::Subframe;
 use crate::scheduler::{Broadcast, CommonFormat};
@@ -25,8 +26,6 @@ pub const RESPONSE_WINDOW: u8 = 10;
 pub(super) const DEDICATED_PREAMBLES: Range<u8> = CONTENDED_PREAMBLES..64;
 /// Msg3 after any other preamble: a handover's confirmation fits, with every report.
 const LARGER_MSG3_BYTES: usize = 32;
-/// From the end of a preamble to the start of its window.
-const RESPONSE_DELAY: u64 = 3;
 /// The resource field of a response names no more in the widest cell.
 const MSG3_WIDTH: usize = 6;
 /// Bits in a resource element of Msg3: as few as the width allows. The last stays within MCS 15.
@@ -48,7 +47,7 @@ impl Heard {
     /// A preamble that was reported in subframe `at`.
     pub(super) fn new(at: u64, detection: Detection, config: &uplink::Config) -> Self {
         let began = at.saturating_sub(Tti::from_count(at).since(detection.preamble.occasion.tti).into());
-        let opens = began + u64::from(config.prach_duration()) - 1 + RESPONSE_DELAY;
+        let opens = response_window_start(config, began);
         Self { detection, window: opens..=opens + u64::from(RESPONSE_WINDOW) - 1 }
     }
 
@@ -145,7 +144,7 @@ fn offer(now: u64, detection: &Detection, rnti: Rnti, grid: &mut Grid) -> Option
     let bytes = if preamble < GROUP_A_PREAMBLES { usize::from(GROUP_A_BITS / 8) } else { LARGER_MSG3_BYTES };
     [false, true].into_iter().find_map(|delayed| {
         let msg3 = config.timing().msg3(tti, delayed);
-        let at = now + u64::from(msg3.since(tti));
+        let at = count_of(msg3, now);
         let mut formats = MSG3_EFFICIENCIES
             .into_iter()
             .filter_map(|efficiency| grid.fit(at, MSG3_WIDTH, efficiency, bytes));

@@ -7,8 +7,8 @@ use btrunc_phy::uplink;
 
 use super::bitmap;
 use super::terminal::{Stage, Terminal};
-use crate::mac::{Control, DownlinkControl, Lcid, Multiplexer};
-use crate::scheduler::multiplex::{block_bytes, fill_from};
+use crate::mac::timing::count_of;
+use crate::mac::{Control, DownlinkControl, Lcid, Multiplexer, block_bytes};
 use crate::scheduler::subframe::{SIGNALLING, Subframe, Urgency};
 use crate::scheduler::transport::{MAX_QPSK_MCS, MIN_BLOCK_BYTES, Mapping, Region, Taken, Transport};
 use crate::scheduler::{Counters, MAX_TRANSMISSIONS};
@@ -84,7 +84,8 @@ impl Terminal {
         counters: &mut Counters,
     ) {
         let Some(candidate) = subframe.find_pdcch(Some(self.rnti), self.link.aggregation()) else {
-            return counters.waits_for_pdcch += 1;
+            counters.waits_for_pdcch += 1;
+            return;
         };
         let own_space = SearchSpace::Specific(self.rnti).contains(
             candidate,
@@ -144,7 +145,7 @@ impl Terminal {
         let transport = match &self.ccch {
             // A message on the CCCH cannot be cut up.
             Some(message) => {
-                let bytes = control_bytes + block_bytes([message.len()].into_iter());
+                let bytes = control_bytes + block_bytes([message.len()]);
                 let whole = |mcs| {
                     subframe
                         .fit(Mapping::Localized, urgency, mcs, bytes)
@@ -208,7 +209,7 @@ impl Terminal {
         order.sort_unstable();
         for (_, lcid, _) in order {
             if let Some(channel) = self.channels.get_mut(&lcid) {
-                fill_from(&mut multiplexer, lcid, |room, pdu| channel.bearer.pull(now, room, pdu));
+                multiplexer.fill(lcid, 0, |room, pdu| channel.bearer.pull(now, room, pdu));
             }
         }
         multiplexer.finish()
@@ -225,7 +226,7 @@ impl Terminal {
         let (now, tti) = (subframe.now, Tti::from_count(subframe.now));
         let Process { ndi, block: Some(block) } = &mut self.processes[process] else { return };
         (block.transmissions, block.failed_at) = (block.transmissions + 1, None);
-        let ack_at = now + config.timing().ack_for_pdsch(tti).map_or(0, |ack| u64::from(ack.since(tti)));
+        let ack_at = config.timing().ack_for_pdsch(tti).map_or(now, |ack| count_of(ack, now));
         let due = self.due.entry(ack_at).or_default();
 
         let mut assignment = Assignment::new(transport.grant.allocation, transport.mcs);

@@ -4,6 +4,7 @@
 use btrunc_phy::downlink::{Aggregation, MAX_MCS};
 use btrunc_phy::uplink::{Cqi, Quality};
 
+use crate::mac::timing::{ADVANCE_STEP, NO_ADJUSTMENT};
 use crate::scheduler::transport::nominal_density;
 
 /// What is assumed until the first report.
@@ -19,7 +20,7 @@ const PUSCH_TARGET_DB: f32 = 15.0;
 const PUCCH_TARGET_DB: f32 = 8.0;
 /// The TPC field for -1, 0, +1 and +3 dB.
 const TPC_STEPS_DB: [i8; 4] = [-1, 0, 1, 3];
-pub(super) const TPC_HOLD: u8 = 1;
+const TPC_HOLD: u8 = 1;
 /// How far the closed loop may pull a terminal from its open loop.
 const MAX_CORRECTION_DB: i8 = 20;
 /// Until a command has had its effect, further measurements say nothing new.
@@ -27,9 +28,8 @@ const SETTLING_MS: u64 = 30;
 /// A terminal without headroom still gets this many blocks.
 const MIN_WIDTH: usize = 4;
 
-/// Ts in a step of timing advance, and the command for none.
-const ADVANCE_STEP: f32 = 16.0;
-const NO_ADVANCE: f32 = 31.0;
+/// The error, in steps of timing advance, that is worth a command.
+const ADVANCE_THRESHOLD: f32 = 0.75;
 /// A command goes out this often even if there is no error, to restart `timeAlignmentTimer`.
 const ADVANCE_PERIOD_MS: u64 = 400;
 
@@ -164,9 +164,9 @@ impl Link {
 
     /// The timing advance command that is due, if any.
     pub(super) fn advance(&self, now: u64) -> Option<u8> {
-        let steps = self.timing_error? / ADVANCE_STEP;
-        let due = steps.abs() >= 0.75 || now >= self.last_advance + ADVANCE_PERIOD_MS;
-        due.then(|| (NO_ADVANCE + steps).round().clamp(0.0, 63.0) as u8)
+        let steps = self.timing_error? / f32::from(ADVANCE_STEP);
+        let due = steps.abs() >= ADVANCE_THRESHOLD || now >= self.last_advance + ADVANCE_PERIOD_MS;
+        due.then(|| (f32::from(NO_ADJUSTMENT) + steps).round().clamp(0.0, 63.0) as u8)
     }
 
     pub(super) fn handle_advance_sent(&mut self, now: u64) {

@@ -6,10 +6,10 @@ use btrunc_phy::{Bandwidth, Tti};
 
 use super::grid::{Format, Grid};
 use super::terminal::{Stage, Terminal};
+use crate::mac::timing::{UPLINK_PROCESSES, uplink_process};
 use crate::scheduler::subframe::Subframe;
 use crate::scheduler::{Counters, MAX_TRANSMISSIONS};
 
-const MAX_PROCESSES: usize = 8;
 /// The answer to a scheduling request: a short message, or during a call a speech frame, with reports.
 const REQUEST_BYTES: usize = 32;
 const SPEECH_REQUEST_BYTES: usize = 96;
@@ -51,16 +51,8 @@ pub(super) struct Flight {
 /// The uplink HARQ processes of a terminal.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Flights {
-    flights: [Option<Flight>; MAX_PROCESSES],
-    ndi: [bool; MAX_PROCESSES],
-}
-
-/// The process of uplink subframe `at`: they take the uplink subframes in turn.
-fn process_of(timing: Timing, at: u64) -> usize {
-    let uplinks = |until: u64| {
-        (0..until).filter(|&subframe| timing.is_uplink(Tti::from_count(subframe))).count() as u64
-    };
-    ((at / 10 * uplinks(10) + uplinks(at % 10)) % timing.uplink_processes() as u64) as usize
+    flights: [Option<Flight>; UPLINK_PROCESSES],
+    ndi: [bool; UPLINK_PROCESSES],
 }
 
 impl Flights {
@@ -84,7 +76,7 @@ impl Flights {
 impl Terminal {
     /// Notes the first transmission of a block, granted by DCI or by a random access response.
     pub(super) fn launch(&mut self, timing: Timing, at: u64, pusch: Pusch, mcs: u8) {
-        self.flights.flights[process_of(timing, at)] =
+        self.flights.flights[uplink_process(timing, at)] =
             Some(Flight { built: at, pusch, at, mcs, rounds: 1, verdict: Verdict::Pending });
         self.due.entry(at).or_default().pusch = Some(pusch);
     }
@@ -101,7 +93,7 @@ impl Terminal {
         counters: &mut Counters,
     ) {
         let config = grid.config;
-        let slot = &mut self.flights.flights[process_of(config.timing(), at)];
+        let slot = &mut self.flights.flights[uplink_process(config.timing(), at)];
         let Some(flight) = slot.as_mut().filter(|flight| flight.at < now) else { return };
         let index = flight
             .pusch
@@ -139,7 +131,7 @@ impl Terminal {
 
     /// Whether it should get a DCI 0 for subframe `at`.
     pub(super) fn wants_grant(&self, timing: Timing, now: u64, at: u64, bandwidth: Bandwidth) -> bool {
-        match self.flights.flights[process_of(timing, at)] {
+        match self.flights.flights[uplink_process(timing, at)] {
             Some(flight) => flight.at < now && flight.verdict != Verdict::Pending,
             None => {
                 self.stage == Stage::Active
@@ -155,7 +147,7 @@ impl Terminal {
             && self.pending().map(|(.., bytes)| bytes).sum::<usize>() >= SUBBAND_BACKLOG_BYTES
     }
 
-    /// Grants subframe `at` to a block that was held back or to a new one; false if there was no room.
+    /// Grants subframe `at` to a block that was held back or to a new one, if there is room.
     /// `index` is the DCI's field of that name.
     pub(super) fn grant(
         &mut self,
@@ -164,13 +156,13 @@ impl Terminal {
         grid: &mut Grid,
         subframe: &mut Subframe,
         counters: &mut Counters,
-    ) -> bool {
+    ) {
         let (now, config) = (subframe.now, grid.config);
         let Some(candidate) = subframe.find_pdcch(Some(self.rnti), self.link.aggregation()) else {
             counters.waits_for_pdcch += 1;
-            return false;
+            return;
         };
-        let process = process_of(config.timing(), at);
+        let process = uplink_process(config.timing(), at);
         let held = self.flights.flights[process];
         let report = held.is_none() && self.wants_subbands(now, config.cell.bandwidth);
         let booked = self.format(at, held, grid).and_then(|format| {
@@ -181,7 +173,7 @@ impl Terminal {
         });
         let Some((mut dci, pusch)) = booked else {
             counters.waits_for_blocks += 1;
-            return false;
+            return;
         };
         dci.tpc = self.link.pusch.command(now);
         subframe.add_pdcch(self.rnti, Dci::Uplink(dci), candidate);
@@ -197,7 +189,6 @@ impl Terminal {
             self.link.subbands_asked = now;
         }
         (self.flights.ndi[process], self.last_granted) = (dci.ndi, now);
-        true
     }
 
     /// A block that was held back keeps its width and its MCS, so that a terminal that missed the first
@@ -227,22 +218,4 @@ fn book(at: u64, mut dci: UplinkDci, held: Option<Flight>, grid: &mut Grid) -> O
         )?;
         grid.book(at, &pusch).then_some((dci, pusch))
     })
-}
-
-#[cfg(test)]
-mod tests {
-    use btrunc_phy::TddConfig;
-
-    use super::*;
-
-    #[test]
-    fn a_process_keeps_its_number_from_one_transmission_to_the_next() {
-        for timing in (0..7).map(|pattern| TddConfig::new(pattern, 0)).chain([None]).map(Timing::new) {
-            for at in (10_200..10_300).filter(|&at| timing.is_uplink(Tti::from_count(at))) {
-                let tti = Tti::from_count(at);
-                let next = at + u64::from(timing.next_in_process(tti).unwrap().since(tti));
-                assert_eq!(process_of(timing, at), process_of(timing, next), "{timing:?} {at}");
-            }
-        }
-    }
 }

@@ -42,6 +42,13 @@ fn the_loser_of_a_contention_stays_silent_and_sends_the_same_msg3_again() {
 }
 
 #[test]
+fn a_response_cannot_ask_for_more_than_the_largest_advance() {
+    let mut link = Link::new(None);
+    link.mac.send_ccch(REQUEST.to_vec());
+    assert_eq!(link.answer_preamble(2047).timing_advance, 20_512);
+}
+
+#[test]
 fn unanswered_preambles_ramp_up_until_the_problem_is_reported() {
     let mut link = Link::new(None);
     link.mac.set_rsrp(-90.0);

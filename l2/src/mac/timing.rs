@@ -1,0 +1,50 @@
+//! What the terminal's MAC and the cell's must reckon alike (TS 36.321 5.1.4, 5.2, 5.4.2).
+//!
+//! A subframe's count is `10 * SFN + subframe`, counted on across the wrap of the frame number.
+
+use btrunc_phy::Tti;
+use btrunc_phy::uplink::{Config, Timing};
+
+/// The most uplink HARQ processes that any frame structure has.
+pub(crate) const UPLINK_PROCESSES: usize = 8;
+/// Ts in one step of timing advance.
+pub(crate) const ADVANCE_STEP: u8 = 16;
+/// The timing advance command that changes nothing.
+pub(crate) const NO_ADJUSTMENT: u8 = 31;
+/// Subframes from the last one of a preamble to the first of its response window.
+const RESPONSE_DELAY: u64 = 3;
+
+/// The count of the first subframe, from `now` on, that is `tti`.
+pub(crate) fn count_of(tti: Tti, now: u64) -> u64 {
+    now + u64::from(tti.since(Tti::from_count(now)))
+}
+
+/// Where the response window opens for a preamble that `began` in that subframe.
+pub(crate) fn response_window_start(config: &Config, began: u64) -> u64 {
+    began + u64::from(config.prach_duration()) - 1 + RESPONSE_DELAY
+}
+
+/// The HARQ process of uplink subframe `count`: in every TDD pattern they take the uplink subframes in turn.
+pub(crate) fn uplink_process(timing: Timing, count: u64) -> usize {
+    let uplinks = |until: u64| {
+        (0..until).filter(|&subframe| timing.is_uplink(Tti::from_count(subframe))).count() as u64
+    };
+    ((count / 10 * uplinks(10) + uplinks(count % 10)) % timing.uplink_processes() as u64) as usize
+}
+
+#[cfg(test)]
+mod tests {
+    use btrunc_phy::TddConfig;
+
+    use super::*;
+
+    #[test]
+    fn a_process_keeps_its_number_from_one_transmission_to_the_next() {
+        for timing in (0..7).map(|pattern| TddConfig::new(pattern, 0)).chain([None]).map(Timing::new) {
+            for at in (10_200..10_300).filter(|&at| timing.is_uplink(Tti::from_count(at))) {
+                let next = count_of(timing.next_in_process(Tti::from_count(at)).unwrap(), at);
+                assert_eq!(uplink_process(timing, at), uplink_process(timing, next), "{timing:?} {at}");
+            }
+        }
+    }
+}
