@@ -5,11 +5,10 @@ use btrunc_phy::downlink::{Aggregation, Assignment, Candidate, Dci, Grant};
 
 use super::sps::{Request, SpsAssignment, SpsConfig};
 use super::subframe::{Subframe, Urgency};
-use super::transport::{MAX_QPSK_MCS, MIN_BLOCK_BYTES, Mapping, Transport};
-use super::{Counters, Load, REACTION_TIME};
+use super::transport::{MAX_QPSK_MCS, MIN_BLOCK_BYTES, Transport};
+use super::{Counters, GroupConfig, REACTION_TIME};
 use crate::bearer::{GroupBearer, GroupSender, Refused};
 use crate::mac::{DownlinkControl, Lcid, Multiplexer, block_bytes};
-use crate::rlc;
 
 /// Intervals without traffic after which an assignment by DCI is released.
 const SILENT_INTERVALS: u64 = 8;
@@ -17,65 +16,6 @@ const SILENT_INTERVALS: u64 = 8;
 const SPS_RELEASES: u8 = 3;
 /// The longest that the TCCH gives way to the call's semi-persistent blocks.
 const CONTROL_PATIENCE: u64 = 20;
-
-/// How a group call is sent.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct GroupConfig {
-    /// The G-RNTI.
-    pub g_rnti: Rnti,
-    /// 1 is served first and 255 last.
-    pub priority: u8,
-    /// The traffic channels, the most important first.
-    pub bearers: Vec<(Lcid, GroupBearer)>,
-    /// The traffic to expect.
-    pub load: Load,
-    /// The MCS in a whole subframe.
-    pub mcs: u8,
-    /// The preferred size of the PDCCH.
-    pub aggregation: Aggregation,
-    /// Distributed rather than localised virtual blocks.
-    pub distributed: bool,
-    /// Semi-persistent scheduling.
-    pub sps: Option<SpsConfig>,
-    /// The power offset of its PDSCH in dB, unless the cell has a `p-t`.
-    pub p_a: f32,
-}
-
-impl GroupConfig {
-    /// A dynamically scheduled speech call of middling priority, as yet without a bearer.
-    pub fn new(g_rnti: Rnti) -> Self {
-        Self {
-            g_rnti,
-            priority: 100,
-            bearers: Vec::new(),
-            load: Load::AMR_12_2,
-            mcs: 8,
-            aggregation: Aggregation::Four,
-            distributed: false,
-            sps: None,
-            p_a: 0.0,
-        }
-    }
-
-    pub(super) fn mapping(&self) -> Mapping {
-        if self.distributed { Mapping::Distributed } else { Mapping::Localized }
-    }
-
-    /// The transport block that holds `sdus` SDUs of the load on the first bearer.
-    pub(super) fn block_bytes(&self, sdus: usize) -> usize {
-        let Some((_, bearer)) = self.bearers.first() else { return 0 };
-        1 + bearer.rlc_sn.header_bytes()
-            + rlc::indicator_bytes(sdus.saturating_sub(1))
-            + sdus * (bearer.pdcp_sn.header_bytes() + self.load.sdu_bytes)
-    }
-
-    pub(super) fn sps_request(&self) -> Option<Request> {
-        let config = self.sps?;
-        let sdus = (config.interval as f32 / self.load.interval_ms).ceil() as usize;
-        Some(Request { config, mapping: self.mapping(), mcs: self.mcs, bytes: self.block_bytes(sdus) })
-    }
-}
 
 /// What a group wants from a subframe.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

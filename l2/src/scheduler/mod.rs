@@ -26,6 +26,8 @@
 
 mod broadcast;
 mod capacity;
+mod config;
+mod counters;
 mod group;
 
 mod period;
@@ -37,12 +39,14 @@ mod unicast;
 use std::collections::BTreeMap;
 
 use btrunc_phy::downlink::{Aggregation, Schedule};
-use btrunc_phy::{Cell, Rnti, uplink};
+use btrunc_phy::{Rnti, uplink};
 
 pub use broadcast::{Broadcast, CommonFormat, common_places};
 pub use capacity::{Budget, Load, Overload, Resources, Usage};
+pub use config::{GroupConfig, Settings};
+pub use counters::Counters;
+pub use group::Group;
 use group::Want;
-pub use group::{Group, GroupConfig};
 pub use period::Period;
 pub use sps::{SpsAssignment, SpsConfig};
 use subframe::{Subframe, Urgency};
@@ -64,82 +68,6 @@ const OCCUPANCY_SUBFRAMES: f32 = 16.0;
 /// The subframes of SIB1.
 pub fn sib1_period() -> Period {
     Period::new(20, 5)
-}
-
-/// What the scheduler knows of its cell.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Settings {
-    /// The physical parameters, with the TDD pattern if it is TDD.
-    pub cell: Cell,
-    /// The uplink. It seats a connected terminal for each PUCCH resource below `n1PUCCH-AN`.
-    pub uplink: uplink::Config,
-    /// A fixed CFI. Without one it follows the load.
-    pub cfi: Option<u8>,
-    /// The trunking paging occasions, which semi-persistent assignments avoid.
-    pub paging: Period,
-    /// `p-t` in dB.
-    pub p_t: Option<f32>,
-}
-
-impl Settings {
-    /// A cell that pages in subframe 1 of even frames.
-    pub fn new(cell: Cell) -> Self {
-        Self { cell, uplink: uplink::Config::new(cell), cfi: None, paging: Period::new(20, 1), p_t: None }
-    }
-
-    /// Whether the semi-persistent assignment of `config`, if it has one, finds room in an empty cell.
-    pub fn has_room_for_sps(&self, config: &GroupConfig) -> bool {
-        config.sps_request().is_none_or(|request| request.place(self, 0, &[]).is_some())
-    }
-
-    fn smallest_region(&self, subframe: u8) -> Region {
-        Region::smallest(self.cell, subframe, self.cfi)
-    }
-}
-
-/// What was sent, and what did not fit.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Counters {
-    /// Subframes that had room for a PDSCH.
-    pub subframes: u64,
-    /// Pairs of resource blocks given out in them.
-    pub resource_blocks: u64,
-    /// Control channel elements given out.
-    pub cces: u64,
-    /// Transport blocks of groups that a DCI announced.
-    pub dynamic_blocks: u64,
-    /// Semi-persistent transport blocks.
-    pub sps_blocks: u64,
-    /// Semi-persistent blocks that gave way to something more urgent, or found no PDCCH for their activation.
-    pub sps_blocks_lost: u64,
-    /// Times that a semi-persistent call found no room for an assignment, and went on dynamically.
-    pub sps_unplaced: u64,
-    /// Times that something waited a subframe for want of a PDCCH.
-    pub waits_for_pdcch: u64,
-    /// Times that something waited a subframe for want of blocks.
-    pub waits_for_blocks: u64,
-    /// Pages and system information that were due and did not fit.
-    pub broadcasts_missed: u64,
-    /// Preambles heard.
-    pub preambles: u64,
-    /// New transport blocks for single terminals.
-    pub unicast_blocks: u64,
-    /// Their HARQ retransmissions.
-    pub unicast_retransmissions: u64,
-    /// Transport blocks decoded in the uplink.
-    pub uplink_blocks: u64,
-    /// HARQ retransmissions asked for in the uplink.
-    pub uplink_retransmissions: u64,
-    /// Blocks that HARQ gave up, in either direction.
-    pub harq_failures: u64,
-    /// CQI reports received.
-    pub cqi_reports: u64,
-    /// Trunking buffer status reports received.
-    pub trunking_bsrs: u64,
-    /// Timing advance commands sent.
-    pub timing_advances: u64,
 }
 
 /// The claim of a group or a terminal on the PDSCH of one subframe.
