@@ -44,6 +44,7 @@ const MAX_YIELDS: u8 = 2;
 #[non_exhaustive]
 pub enum Indication {
     /// A Msg3 held a message on the CCCH, which awaits [`Terminal::answer`].
+    #[non_exhaustive]
     Request {
         /// The Temporary C-RNTI.
         rnti: Rnti,
@@ -53,6 +54,7 @@ pub enum Indication {
     /// A connected terminal came through random access, so it has let go of its PUCCH resources.
     Access(Rnti),
     /// A terminal named a call in a G-RNTI control element for the first time.
+    #[non_exhaustive]
     Listener {
         /// The terminal.
         rnti: Rnti,
