@@ -1,6 +1,7 @@
 //! The arguments that say what a terminal listens for, and the verdict on a run of one.
 
-use anyhow::bail;
+use anyhow::{bail, ensure};
+use btrunc_hw::Fault;
 use btrunc_hw::units::parse_hertz;
 use btrunc_phy::Pci;
 use btrunc_phy::sync::Hint;
@@ -9,6 +10,37 @@ use btrunc_rrc::terminal::{self, Groups};
 use btrunc_rt::receiver::{Config, Summary};
 use clap::Args;
 use clap::builder::RangedU64ValueParser;
+
+use crate::failure::gravest;
+use crate::output::{OutputArgs, Sinks};
+
+/// The carrier error that is looked for on a radio: 20 ppm at 3 GHz. A narrow search keeps up with it.
+pub(crate) const RADIO_CARRIER_RANGE_HZ: f64 = 60e3;
+
+/// What every command that receives takes.
+#[derive(Args, Debug)]
+pub(crate) struct ListenArgs {
+    #[command(flatten)]
+    groups: GroupArgs,
+    #[command(flatten)]
+    pub(crate) output: OutputArgs,
+    #[command(flatten)]
+    search: SearchArgs,
+}
+
+impl ListenArgs {
+    /// The receiver of `terminal`, for a source that is `live` or not.
+    pub(crate) fn config(&self, terminal: terminal::Config, live: bool) -> Config {
+        let mut config = Config::new(terminal);
+        self.groups.apply(&mut config.terminal);
+        self.output.configure(&mut config);
+        config.pci = self.search.pci;
+        config.offset_hz = self.search.offset.unwrap_or(0.0);
+        let range = self.search.carrier_range.or(live.then_some(RADIO_CARRIER_RANGE_HZ));
+        config.carrier_range_hz = range.unwrap_or(config.carrier_range_hz);
+        config
+    }
+}
 
 /// Which calls to follow.
 #[derive(Args, Debug)]
@@ -26,6 +58,10 @@ pub(crate) struct GroupArgs {
 }
 
 impl GroupArgs {
+    pub(crate) fn is_given(&self) -> bool {
+        self.all_groups || !self.group.is_empty() || self.max_calls.is_some()
+    }
+
     /// Puts what was given in place of what `config` has.
     pub(crate) fn apply(&self, config: &mut terminal::Config) {
         if self.all_groups {
@@ -40,7 +76,7 @@ impl GroupArgs {
 /// Where to look for a cell.
 #[derive(Args, Debug)]
 #[command(next_help_heading = "Cell search")]
-pub(crate) struct SearchArgs {
+struct SearchArgs {
     /// Accept only the cell with this physical identity [default: the strongest]
     #[arg(long, value_name = "N", value_parser = parse_pci)]
     pci: Option<Pci>,
@@ -52,27 +88,20 @@ pub(crate) struct SearchArgs {
     carrier_range: Option<f64>,
 }
 
-impl SearchArgs {
-    /// 20 ppm at 3 GHz. A narrow search keeps up with a radio.
-    const RADIO_RANGE_HZ: f64 = 60e3;
-
-    /// A receiver's configuration for a source that is `live` or not.
-    pub(crate) fn config(&self, terminal: terminal::Config, live: bool) -> Config {
-        let mut config = Config::new(terminal);
-        config.pci = self.pci;
-        config.offset_hz = self.offset.unwrap_or(0.0);
-        let range = self.carrier_range.or(live.then_some(Self::RADIO_RANGE_HZ));
-        config.carrier_range_hz = range.unwrap_or(config.carrier_range_hz);
-        config
-    }
-}
-
 fn parse_pci(text: &str) -> Result<Pci, &'static str> {
     text.trim().parse().ok().and_then(Pci::new).ok_or("a physical cell identity is 0 to 503")
 }
 
-/// Fails if the input did, or if it held no cell.
-pub(crate) fn verdict(summary: &Summary, config: &Config, input: &str) -> anyhow::Result<()> {
+/// Completes the outputs, and fails if one of them or the `input` did, or if that held no cell.
+pub(crate) fn conclude(sinks: Sinks, summary: &Summary, config: &Config, input: &str) -> anyhow::Result<()> {
+    gravest([sinks.finish(summary), verdict(summary, config, input)])?;
+    // A recording's failure is the input's last word, which a run that was stopped does not wait for.
+    let is_saved = summary.status.faults.iter().all(|&(fault, _)| fault != Fault::DiskFull);
+    ensure!(is_saved, "--record could not save all that was received");
+    Ok(())
+}
+
+fn verdict(summary: &Summary, config: &Config, input: &str) -> anyhow::Result<()> {
     if let Some(error) = &summary.error {
         return Err(error.clone().into());
     }

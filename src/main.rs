@@ -20,6 +20,7 @@ mod scan;
 mod signals;
 mod terminal;
 mod tui;
+mod typed;
 
 use std::process::ExitCode;
 
@@ -28,8 +29,11 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 /// A software radio for B-TrunC group calls (TD-LTE, YD/T 2741) and LTE public warnings
 #[derive(Parser, Debug)]
-#[command(version, after_help = EXAMPLES)]
+#[command(version, args_override_self = true, after_help = EXAMPLES)]
 struct Cli {
+    /// Seed whatever is random: simulated noise and fading, or a terminal's random access
+    #[arg(long, value_name = "N", global = true, display_order = 900)]
+    seed: Option<u64>,
     #[command(subcommand)]
     command: Command,
 }
@@ -54,39 +58,39 @@ enum Command {
     Scan(scan::Args),
     /// Be the lab base station, into a recording or on a radio
     Cell(cell::Args),
-    /// Measure speed and sensitivity on this machine
-    Bench(bench::Args),
+    /// Be a terminal on a radio that may connect and talk
+    Terminal(terminal::Args),
     /// Show an RRC message, given in hex, as JSON
     Decode(decode::Args),
-    /// Install the plug-in that teaches Wireshark B-TrunC
-    Wireshark(pcap::plugin::Args),
+    /// Measure speed and sensitivity on this machine
+    Bench(bench::Args),
     /// List the radios attached, and check that this host is fit for real time
     Devices(devices::Args),
+    /// Install the plug-in that teaches Wireshark B-TrunC
+    Wireshark(pcap::plugin::Args),
     /// Print a shell's completion script
     Completions(manual::CompletionArgs),
     /// Print the manual page, or write one for every command
     Man(manual::ManArgs),
-    /// Be a terminal on a radio that may connect and talk
-    Terminal(terminal::Args),
 }
 
-fn run(command: Command) -> anyhow::Result<()> {
+fn run(Cli { seed, command }: Cli) -> anyhow::Result<()> {
     Isa::from_env().map_err(|error| failure::usage(format!("BTRUNC_ISA: {error}")))?;
     match command {
-        Command::Demo(args) => demo::run(&args),
-        Command::Bench(args) => bench::run(args),
-        Command::Cell(args) => cell::run(&args),
+        Command::Demo(args) => demo::run(&args, seed),
         Command::Rx(args) => rx::run(&args),
-        Command::Terminal(args) => terminal::run(&args),
         Command::Scan(args) => scan::run(&args),
+        Command::Cell(args) => cell::run(&args, seed),
+        Command::Terminal(args) => terminal::run(&args, seed),
         Command::Decode(args) => decode::run(&args),
-        Command::Wireshark(args) => pcap::plugin::run(&args),
+        Command::Bench(args) => bench::run(args),
         Command::Devices(args) => devices::run(&args),
+        Command::Wireshark(args) => pcap::plugin::run(&args),
         Command::Completions(args) => manual::completions(&args, Cli::command()),
         Command::Man(args) => manual::man(&args, Cli::command()),
     }
 }
 
 fn main() -> ExitCode {
-    run(Cli::parse().command).map_or_else(|error| failure::report(&error), |()| ExitCode::SUCCESS)
+    run(Cli::parse()).map_or_else(|error| failure::report(&error), |()| ExitCode::SUCCESS)
 }

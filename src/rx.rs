@@ -4,8 +4,8 @@ use btrunc_rrc::terminal;
 use btrunc_rt::receiver::{Paced, Receiver};
 use clap::builder::RangedU64ValueParser;
 
-use crate::listen::{GroupArgs, SearchArgs, verdict};
-use crate::output::OutputArgs;
+use crate::listen::{ListenArgs, conclude};
+use crate::output::warn;
 use crate::radio::InputArgs;
 use crate::signals::stop_on_signal;
 
@@ -31,40 +31,28 @@ pub(crate) struct Args {
     #[command(flatten)]
     input: InputArgs,
     #[command(flatten)]
-    groups: GroupArgs,
-    #[command(flatten)]
-    output: OutputArgs,
-    #[command(flatten)]
-    search: SearchArgs,
+    listen: ListenArgs,
 }
 
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
-    let outputs = args.output.outputs();
-    let mut source = args.input.open(&outputs)?;
+    let (output, outputs) = (&args.listen.output, args.listen.output.outputs());
+    let source = args.input.open(&outputs)?;
     let is_radio = source.info().live;
-    if args.real_time {
-        source = Box::new(Paced::new(source)?);
-    }
-    let info = source.info().clone();
-
-    let mut terminal = terminal::Config::default();
-    terminal.drx = args.drx;
-    args.groups.apply(&mut terminal);
-    let mut config = args.search.config(terminal, is_radio);
+    let mut config = args.listen.config(terminal::Config::default(), is_radio);
+    config.terminal.drx = args.drx;
     config.threads = args.threads;
     config.keep_awake = is_radio && !args.let_cores_sleep;
-    let mut sinks = args.output.open(&info, &outputs)?;
-    sinks.configure(&mut config);
+    config.check(source.info())?;
+    output.check(&outputs)?;
 
+    // The recorder goes round the pacer, so that it is the receiver that ends and completes it.
+    let source = if args.real_time { Box::new(Paced::new(source)?) } else { source };
+    let source = args.input.record(source, &outputs)?;
+    let info = source.info().clone();
+    let mut sinks = output.open(&config, &info, &outputs)?;
     let mut receiver = Receiver::start(source, &config)?;
     stop_on_signal(&receiver.stop_flag());
-    receiver.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
-    for event in &mut receiver {
-        if sinks.handle(&event).is_break() {
-            break;
-        }
-    }
-    let summary = receiver.finish();
-    sinks.finish(&summary)?;
-    verdict(&summary, &config, &info.name)
+    receiver.warnings().iter().for_each(warn);
+    sinks.handle_all(&mut receiver);
+    conclude(sinks, &receiver.finish(), &config, &info.name)
 }

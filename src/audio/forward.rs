@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use btrunc_rt::media::Datagram;
-use btrunc_rt::receiver::{Event, Summary};
+use btrunc_rt::receiver::Event;
 
 use super::Bearer;
 use crate::output::Sink;
@@ -58,10 +58,6 @@ impl Sink for Forward {
         self.socket
             .send_to(datagram.payload, self.player)
             .with_context(|| format!("cannot forward to {}", self.player))?;
-        Ok(())
-    }
-
-    fn finish(&mut self, _: &Summary) -> Result<()> {
         Ok(())
     }
 }

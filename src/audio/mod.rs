@@ -5,7 +5,7 @@ mod forward;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::fs::{self, File, OpenOptions};
-use std::io::{self, BufWriter, ErrorKind, Write};
+use std::io::{BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
@@ -17,7 +17,7 @@ pub(crate) use forward::{Forward, parse_address};
 use hound::{SampleFormat, WavSpec, WavWriter};
 
 use crate::failure::usage;
-use crate::output::Sink;
+use crate::output::{Sink, diagnose};
 
 const WAV: WavSpec = WavSpec {
     channels: 1,
@@ -130,13 +130,11 @@ impl Sink for Audio {
     fn finish(&mut self, _: &Summary) -> Result<()> {
         self.close_all()?;
         let folder = self.names.folder.display();
-        let _ = match self.names.last.len() {
-            0 => writeln!(
-                io::stderr(),
-                "note: no call carried AMR, AMR-WB or G.711 speech, so {folder} has no new file"
-            ),
-            _ => writeln!(io::stderr(), "note: the speech is in {folder}"),
+        let note = match self.names.last.len() {
+            0 => format!("no call carried AMR, AMR-WB or G.711 speech, so {folder} has no new file"),
+            _ => format!("the speech is in {folder}"),
         };
+        diagnose("note", note);
         Ok(())
     }
 }

@@ -5,7 +5,7 @@ use btrunc_rt::media::FRAME_MS;
 use btrunc_rt::scenario::{Scenario, TerminalPlan};
 use serde_json::{Value, json};
 
-use crate::output::json::{merge, percentiles};
+use crate::output::json::{merge, percentiles, rounded};
 
 /// A terminal that followed more calls than this gets one row, with the worst figure of any.
 const ROWS_FOR_A_TERMINAL: usize = 4;
@@ -117,7 +117,6 @@ fn table<const N: usize>(heading: [&str; N], rows: &[[String; N]], names: usize)
 
 pub(super) fn calls_json(scenario: &Scenario, report: &Report) -> Value {
     let name = |terminal: usize| &scenario.terminals()[terminal].name;
-    let tenths = |ms: f64| (ms * 10.0).round() / 10.0;
     let call = |one: &Reception| {
         let origin = match one.origin {
             Origin::Group(tgid) => json!({"terminal": name(one.terminal), "tgid": tgid.to_string()}),
@@ -126,8 +125,8 @@ pub(super) fn calls_json(scenario: &Scenario, report: &Report) -> Value {
         };
         let entry = if one.late { "late_entry_ms" } else { "setup_ms" };
         let figures = json!({
-            "sdus": one.heard, "lost": one.lost, entry: tenths(one.entry_ms), "delay_p50_ms": one.delay_ms(0.5),
-            "delay_max_ms": one.delay_ms(1.0), "longest_gap_ms": tenths(one.longest_gap_ms),
+            "sdus": one.heard, "lost": one.lost, entry: rounded(one.entry_ms, 1), "delay_p50_ms": one.delay_ms(0.5),
+            "delay_max_ms": one.delay_ms(1.0), "longest_gap_ms": rounded(one.longest_gap_ms, 1),
             "mouth_to_ear_ms": mouth_to_ear_ms(one),
         });
         merge([origin, figures])
@@ -142,7 +141,7 @@ pub(super) fn terminals_json(scenario: &Scenario, report: &Report) -> Value {
         json!({
             "terminal": plan.name, "subframes": counters.subframes, "decoded_subframes": counters.decoded_subframes,
             "blocks": counters.blocks, "crc_failures": counters.crc_failures,
-            "latency": percentiles(status.latency), "times_real_time": (speed(plan, terminal) * 100.0).round() / 100.0,
+            "latency": percentiles(status.latency), "times_real_time": rounded(speed(plan, terminal), 2),
         })
     });
     terminals.collect()

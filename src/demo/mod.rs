@@ -15,10 +15,10 @@ use btrunc_rt::scenario::{BUILT_IN, Scenario};
 
 use self::story::Story;
 use crate::audio::Audio;
-use crate::failure::usage;
+use crate::failure::{gravest, usage};
 use crate::listen::GroupArgs;
-use crate::output::{OutputArgs, Sinks};
-use crate::play::{self, Pace, ScenarioArgs, print};
+use crate::output::{Fallible, OutputArgs, Sinks, print};
+use crate::play::{self, Pace, ScenarioArgs};
 use crate::signals::stop_on_signal;
 
 /// Where speech goes unless `--audio` says otherwise.
@@ -62,7 +62,7 @@ pub(crate) struct Args {
     output: OutputArgs,
 }
 
-pub(crate) fn run(args: &Args) -> Result<()> {
+pub(crate) fn run(args: &Args, seed: Option<u64>) -> Result<()> {
     if args.list {
         return list(args.output.json);
     }
@@ -73,19 +73,21 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         );
     }
     let outputs = args.output.outputs();
-    let scenario = args.changes.open(&args.scenario, &outputs)?;
+    let scenario = args.changes.open(&args.scenario, seed, &outputs)?;
     let names = scenario.terminals().iter().map(|terminal| &terminal.name);
     let chosen = play::choose("--terminal", args.terminal.as_deref(), names)?;
     let mut info = StreamInfo::new(Site::default_rate(&scenario), 1);
     info.name = args.scenario.display().to_string();
-    let sinks = args.output.open_files(&info, &outputs)?;
     let lab = Lab::new(&scenario, |terminal, config| {
         args.groups.apply(&mut config.terminal);
         if terminal == chosen {
-            sinks.configure(config);
+            args.output.configure(config);
         }
     })?;
-    let audio = open_audio(args, &scenario)?;
+    args.output.check(&outputs)?;
+    let audio = open_audio(args, &scenario)?.into_iter().map(Fallible::new).collect();
+    let mut sinks = args.output.open_views(&info, &outputs)?;
+    sinks.add_first(args.output.open_capture(&info, &outputs)?);
     let story = Story::begin(&scenario, &args.output)?;
     Demo { lab, story, sinks, chosen, audio }.play(args.real_time || scenario.is_live())
 }
@@ -94,10 +96,8 @@ fn list(json: bool) -> Result<()> {
     BUILT_IN.iter().try_for_each(|(name, text)| {
         let title = text.parse::<Scenario>()?.title;
         match json {
-            true => {
-                print(&serde_json::json!({"event": "scenario", "name": name, "title": title}).to_string())
-            }
-            false => print(&format!("{name:<16} {title}")),
+            true => print(serde_json::json!({"event": "scenario", "name": name, "title": title})),
+            false => print(format!("{name:<16} {title}")),
         }
     })
 }
@@ -128,22 +128,19 @@ struct Demo<'a> {
     /// The files of the `chosen` terminal.
     sinks: Sinks,
     chosen: usize,
-    audio: Vec<Audio>,
+    /// For each terminal, or none.
+    audio: Vec<Fallible<Audio>>,
 }
 
 impl Demo<'_> {
     fn play(mut self, real_time: bool) -> Result<()> {
-        let played = self.play_to_the_end(real_time.then(Pace::new));
+        let played = self.play_to_the_end(real_time.then(Pace::start));
         let report = self.lab.finish();
         let told = played.and_then(|()| self.hand_on().map(drop));
-        let closed = self
-            .audio
-            .iter_mut()
-            .try_for_each(|audio| audio.close_all().map(|begun| self.story.add_files(begun)));
+        let mut close = |audio: &mut Audio| audio.close_all().map(|begun| self.story.add_files(begun));
+        let closed = gravest(self.audio.into_iter().map(|audio| audio.finish(&mut close)));
         let finished = self.sinks.finish(&report.terminals[self.chosen].summary);
-        told.and(closed)?;
-        self.story.end(self.lab.site(), &report, self.chosen)?;
-        finished?;
+        gravest([told, closed, finished, self.story.end(self.lab.site(), &report, self.chosen)])?;
         let found_a_cell = report.terminals.iter().any(|terminal| terminal.summary.status.counters.cells > 0);
         anyhow::ensure!(found_a_cell, "no terminal found a cell: give the scenario more time, SNR or gain");
         Ok(())
@@ -168,7 +165,7 @@ impl Demo<'_> {
         while let Some(event) = self.lab.poll_event() {
             if let Event::Terminal(terminal, event) = &event {
                 if let Some(audio) = self.audio.get_mut(*terminal) {
-                    self.story.add_files(audio.record(event)?);
+                    audio.write(|audio| audio.record(event).map(|begun| self.story.add_files(begun)));
                 }
                 goes_on &= *terminal != self.chosen || self.sinks.handle(event).is_continue();
             }

@@ -14,8 +14,8 @@ use clap::builder::styling::{AnsiColor, Style};
 use serde_json::json;
 
 use super::figures;
-use crate::output::{Detail, OutputArgs, json, text};
-use crate::play::{self, Told, print};
+use crate::output::network::{self, Told};
+use crate::output::{Detail, OutputArgs, json, print, text};
 
 /// The story of further groups would bury the rest.
 const GROUPS_TOLD: usize = 3;
@@ -78,10 +78,10 @@ impl<'a> Story<'a> {
                 "calls": figures::calls_json(self.scenario, report),
                 "wrong_sdus": report.wrong_sdus,
                 "terminals": figures::terminals_json(self.scenario, report),
-                "network": play::counters(site),
+                "network": network::counters(site),
                 "audio": Vec::from_iter(self.files.iter().map(|file| file.to_string_lossy())),
             });
-            return print(&json::line(&json::merge([
+            return print(json::line(&json::merge([
                 json::of_summary(&report.terminals[chosen].summary),
                 lab,
             ])));
@@ -98,7 +98,7 @@ impl<'a> Story<'a> {
 
     fn set_scene(&self) -> Result<()> {
         let Self { scenario, width, .. } = *self;
-        let cells = scenario.cells().iter().map(|cell| (&*cell.name, play::describe_cell(&cell.config)));
+        let cells = scenario.cells().iter().map(|cell| (&*cell.name, network::describe_cell(&cell.config)));
         let lines =
             cells.chain([("air", scenario.channel())]).map(|(name, text)| format!("{name:width$}  {text}"));
         let title = btrunc_rrc::warning::printable(&scenario.title);
@@ -108,20 +108,20 @@ impl<'a> Story<'a> {
 
     fn section(&self, heading: &str, lines: Vec<String>) -> Result<()> {
         if !lines.is_empty() {
-            print(&format!("\n{}", self.paint(Style::new().bold(), heading)))?;
+            print(format!("\n{}", self.paint(Style::new().bold(), heading)))?;
         }
-        lines.iter().try_for_each(|line| print(&format!("  {line}")))
+        lines.iter().try_for_each(|line| print(format!("  {line}")))
     }
 
     fn tell_of_site(&mut self, site: &Site, told: &Told) -> Result<()> {
         if self.json {
-            return print(&json::line(&told.to_json(site)));
+            return print(json::line(&told.to_json(site)));
         }
         let (name, words) = match told.cell {
             Some(cell) => (&*self.scenario.cells()[cell].name, Style::new()),
             None => ("", AnsiColor::Yellow.on_default()),
         };
-        self.line(play::latest_subframe_s(site), told.tgid, (name, AnsiColor::Cyan), (&told.text, words))
+        self.line(network::latest_subframe_s(site), told.tgid, (name, AnsiColor::Cyan), (&told.text, words))
     }
 
     fn tell_of_terminal(&mut self, terminal: usize, event: &receiver::Event) -> Result<()> {
@@ -129,7 +129,7 @@ impl<'a> Story<'a> {
         if self.json {
             let object = json::of_event(event, self.detail)
                 .map(|object| json::merge([object, json!({"terminal": speaker.0})]));
-            return object.map_or(Ok(()), |object| print(&json::line(&object)));
+            return object.map_or(Ok(()), |object| print(json::line(&object)));
         }
         let tgid = match &event.kind {
             EventKind::Terminal(News::SystemInformation { .. }) => return Ok(()),
@@ -192,7 +192,7 @@ impl<'a> Story<'a> {
         let time = self.paint(Style::new().dimmed(), &format!("{time_s:7.3} s"));
         let name = self.paint(name.1.on_default(), &format!("{:1$}", name.0, self.width));
         let text = text.replace('\n', &format!("\n{:1$}", "", self.width + 13));
-        print(&format!("{time}  {name}  {}", self.paint(words.1, &text)))
+        print(format!("{time}  {name}  {}", self.paint(words.1, &text)))
     }
 
     fn paint(&self, style: Style, text: &str) -> String {

@@ -2,15 +2,15 @@
 
 mod host;
 
-use std::io::{self, Write};
-
 use anyhow::Result;
 use btrunc_hw::units::show;
 use btrunc_hw::{calibrate, find_radios};
 use btrunc_phy::isa::Isa;
 use serde_json::{Map, Value, json};
 
-use crate::radio::{DEFAULT_RATE, Role, TransmitArgs, calibrations};
+use crate::failure::usage;
+use crate::output::print;
+use crate::radio::{DEFAULT_RATE, RadioArgs, Role, TransmitArgs, calibrations};
 
 #[derive(clap::Args, Debug)]
 #[command(after_help = "\
@@ -30,22 +30,22 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
-    let lines = if args.calibrate { vec![calibration(&args.radio)?] } else { survey(args) };
+    let lines = if args.calibrate { vec![calibration(&args.radio)?] } else { survey(&args.radio.receive) };
     for (text, fields) in lines {
         if !args.json {
-            writeln!(io::stdout(), "{text}")?;
+            print(text)?;
         } else if !fields.is_null() {
-            writeln!(io::stdout(), "{fields}")?;
+            print(fields)?;
         }
     }
     Ok(())
 }
 
 /// Each line as text and as JSON; a heading has no JSON.
-fn survey(args: &Args) -> Vec<(String, Value)> {
+fn survey(args: &RadioArgs) -> Vec<(String, Value)> {
     let mut lines = vec![("Radios".into(), Value::Null)];
     let absent = |cause: &str| (format!("  none: {cause}"), json!({ "event": "no_radio", "cause": cause }));
-    match find_radios(args.radio.radio.radio.as_deref().unwrap_or_default()) {
+    match find_radios(args.device().unwrap_or_default()) {
         Ok(radios) if radios.is_empty() => lines.push(absent(
             "check the cable, and that the driver's module is installed (soapysdr-module-uhd, soapysdr-module-lms7)",
         )),
@@ -79,7 +79,7 @@ fn radio(keys: &[(String, String)]) -> (String, Value) {
 fn calibration(radio: &TransmitArgs) -> Result<(String, Value)> {
     let mut config = radio.config(Role::Cell { ports: 1 }, DEFAULT_RATE)?;
     if config.is_virtual() {
-        return Err(crate::failure::usage("the virtual radio has no delay to calibrate"));
+        return Err(usage("the virtual radio has no delay to calibrate"));
     }
     // The receiver must hear the transmitter, even in an FDD band.
     config.frequency = config.transmit.as_ref().and_then(|transmit| transmit.frequency);

@@ -1,6 +1,7 @@
 //! Events as JSON Lines. Scripts rely on these names: add to them, but change none.
 
 use anyhow::Result;
+use btrunc_hw::Fault;
 use btrunc_phy::sync::{FoundCell, Quality};
 use btrunc_phy::{CyclicPrefix, Duplex, PhichDuration, Tti};
 use btrunc_rrc::messages::BcchDlSchMessage;
@@ -10,7 +11,8 @@ use btrunc_rt::latency::Percentiles;
 use btrunc_rt::receiver::{Event, EventKind, Status, Summary};
 use serde_json::{Map, Value, json};
 
-use super::{Detail, Sink, Stdout};
+use super::stdio::Stdout;
+use super::{Detail, Sink};
 
 pub(super) struct Json {
     pub stdout: Stdout,
@@ -23,7 +25,7 @@ impl Sink for Json {
     }
 
     fn finish(&mut self, summary: &Summary) -> Result<()> {
-        self.stdout.line(of_summary(summary).to_string())
+        self.stdout.line(of_summary(summary))
     }
 
     fn ends_run(&self) -> bool {
@@ -79,6 +81,10 @@ pub(crate) fn stamped(name: &str, time: f64, tti: Option<Tti>, fields: Value) ->
 
 pub(crate) fn percentiles(times: Percentiles) -> Value {
     json!({"p50_us": times.p50_us, "p99_us": times.p99_us, "p999_us": times.p999_us, "max_us": times.max_us})
+}
+
+pub(crate) fn faults(faults: &[(Fault, u64)]) -> Value {
+    object(faults.iter().map(|&(fault, count)| (fault.key(), json!(count)))).into()
 }
 
 /// The fields of all `objects`, without those that are null.
@@ -189,7 +195,7 @@ fn status(status: &Status) -> Value {
         "missed_subframes": counters.missed_subframes, "dropped_subframes": counters.dropped_subframes,
         "late_subframes": counters.late_subframes, "dropped_events": counters.dropped_events,
         "dropped_sdus": counters.dropped_sdus, "sent_bursts": counters.sent_bursts, "late_bursts": counters.late_bursts,
-        "faults": object(status.faults.iter().map(|&(fault, count)| (fault.key(), json!(count)))),
+        "faults": faults(&status.faults),
         "stalls": object(counters.stalls().map(|(stage, count)| (stage.name(), json!(count)))),
     });
     let signal = status.quality.map(|level| {
@@ -210,6 +216,6 @@ fn object(fields: impl Iterator<Item = (&'static str, Value)>) -> Map<String, Va
 }
 
 /// Adding zero turns a negative zero into a plain one.
-pub(super) fn rounded(value: impl Into<f64>, decimals: i32) -> f64 {
+pub(crate) fn rounded(value: impl Into<f64>, decimals: i32) -> f64 {
     (value.into() * 10_f64.powi(decimals)).round() / 10_f64.powi(decimals) + 0.0
 }

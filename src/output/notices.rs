@@ -3,12 +3,12 @@
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use btrunc_hw::StreamInfo;
+use btrunc_hw::{Fault, StreamInfo};
 use btrunc_phy::sync::FoundCell;
 use btrunc_rt::receiver::{Event, EventKind, Status, Summary};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
-use super::Sink;
+use super::{Sink, warn};
 
 /// A run that is shorter shows no progress bar.
 const LONG_RUN: Duration = Duration::from_millis(700);
@@ -34,7 +34,7 @@ impl Notices {
     }
 
     fn warn(&self, warning: &str) {
-        self.progress.suspend(|| eprintln!("warning: {warning}"));
+        self.progress.suspend(|| warn(warning));
     }
 
     fn check_cell(&self, found: &FoundCell) {
@@ -86,12 +86,14 @@ pub(crate) fn losses(status: &Status) -> impl Iterator<Item = String> {
         (counters.late_bursts, "uplink bursts given up because their time had passed"),
         (counters.dropped_events, "events dropped because the output was read too slowly"),
     ];
-    let faults = status.faults.iter().map(|&(fault, count)| (count, fault.cause()));
+    let own =
+        own.into_iter().filter(|&(count, _)| count > 0).map(|(count, cause)| format!("{count} {cause}"));
     let stalls =
         counters.stalls().map(|(stage, count)| format!("{count} stalls of the {} stage", stage.name()));
-    faults
-        .chain(own)
-        .filter(|&(count, _)| count > 0)
-        .map(|(count, cause)| format!("{count} {cause}"))
-        .chain(stalls)
+    describe_faults(&status.faults).chain(own).chain(stalls)
+}
+
+/// The same for the faults of a radio or a file alone.
+pub(crate) fn describe_faults(faults: &[(Fault, u64)]) -> impl Iterator<Item = String> {
+    faults.iter().map(|(fault, count)| format!("{count} {}", fault.cause()))
 }

@@ -11,7 +11,8 @@ use btrunc_rrc::terminal::{self, CellAccess, TrunkingInfo};
 use btrunc_rt::receiver::{Event, EventKind, Status, Summary};
 
 use super::json::rounded;
-use super::{Detail, Sink, Stdout};
+use super::stdio::Stdout;
+use super::{Detail, Sink};
 
 /// The number of the trunking SIB.
 const TRUNKING_SIB: u8 = 32;
@@ -23,11 +24,12 @@ pub(super) struct Log {
     packets: HashMap<Tgid, u64>,
     trunking_cell: bool,
     had_call: bool,
+    all_groups: bool,
 }
 
 impl Log {
-    pub(super) fn new(stdout: Stdout, detail: Detail) -> Self {
-        Self { stdout, detail, packets: HashMap::new(), trunking_cell: false, had_call: false }
+    pub(super) fn new(stdout: Stdout, detail: Detail, all_groups: bool) -> Self {
+        Self { stdout, detail, packets: HashMap::new(), trunking_cell: false, had_call: false, all_groups }
     }
 
     /// Keeps count, and gives what that adds to the event's line.
@@ -61,11 +63,13 @@ impl Sink for Log {
 
     fn finish(&mut self, summary: &Summary) -> Result<()> {
         if summary.status.counters.subframes > 0 {
-            self.stdout.line(format!("{:.3} s of air: {}", summary.time, status(&summary.status)))?;
+            self.stdout.line(self::summary(summary))?;
         }
         if self.trunking_cell && !self.had_call {
-            self.stdout
-                .line("No call was followed. --all-groups follows every group that is paged.".to_owned())?;
+            self.stdout.line(match self.all_groups {
+                true => "No group was paged.",
+                false => "No call was followed. --all-groups follows every group that is paged.",
+            })?;
         }
         Ok(())
     }
@@ -151,12 +155,12 @@ pub(crate) fn sib_names(sibs: &[u8]) -> String {
 }
 
 fn cell(found: &FoundCell) -> String {
-    format!(
-        "{}\ncarrier {:+} Hz, {}",
-        cell_parameters(&found.cell),
-        rounded(found.carrier_error_hz, 0),
-        quality(found.quality)
-    )
+    format!("{}\n{}", cell_parameters(&found.cell), first_signal(found))
+}
+
+/// How a cell was heard when it was found.
+pub(crate) fn first_signal(found: &FoundCell) -> String {
+    format!("carrier {:+} Hz, {}", rounded(found.carrier_error_hz, 0), quality(found.quality))
 }
 
 pub(crate) fn cell_parameters(cell: &Cell) -> String {
@@ -192,14 +196,24 @@ fn trunking(info: &TrunkingInfo) -> String {
     )
 }
 
-pub(crate) fn quality(quality: Quality) -> String {
+fn quality(quality: Quality) -> String {
     format!(
         "SNR {:.1} dB, RSRP {:.1} dBFS, RSRQ {:.1} dB",
         quality.snr_db, quality.rsrp_dbfs, quality.rsrq_db
     )
 }
 
-pub(crate) fn status(status: &Status) -> String {
+/// How the cell was last heard; `None` while there is none.
+pub(crate) fn signal(status: &Status) -> Option<String> {
+    let (carrier, clock) = (rounded(status.carrier_error_hz, 0), rounded(status.clock_error_ppm, 1));
+    Some(format!("{}, carrier {carrier:+.0} Hz, clock {clock:+.1} ppm", quality(status.quality?)))
+}
+
+pub(crate) fn summary(summary: &Summary) -> String {
+    format!("{:.3} s of air: {}", summary.time, status(&summary.status))
+}
+
+fn status(status: &Status) -> String {
     let (counters, latency) = (&status.counters, status.latency);
     let mut text = [
         (counters.subframes, "subframe"),
@@ -211,9 +225,8 @@ pub(crate) fn status(status: &Status) -> String {
     ]
     .map(|(count, noun)| counted(count, noun))
     .join(", ");
-    if let Some(level) = status.quality {
-        let (carrier, clock) = (rounded(status.carrier_error_hz, 0), rounded(status.clock_error_ppm, 1));
-        let _ = write!(text, "\n{}, carrier {carrier:+.0} Hz, clock {clock:+.1} ppm", quality(level));
+    if let Some(signal) = signal(status) {
+        let _ = write!(text, "\n{signal}");
     }
     if latency.count > 0 {
         let _ = write!(

@@ -7,7 +7,8 @@ use btrunc_rrc::terminal::{self, Groups, Terminal};
 use btrunc_rt::cell::{Event, Site};
 
 use super::{Capture, Moment};
-use crate::play::latest_subframe_s;
+use crate::output::Sink;
+use crate::output::network::latest_subframe_s;
 
 /// How often the MIB changes.
 const MIB_PERIOD_FRAMES: u16 = 4;
@@ -38,6 +39,11 @@ impl CellCapture {
             watch: Watch::default(),
             heard: Received::default(),
         }
+    }
+
+    /// Whether it is on standard output, and its reader has left.
+    pub(crate) fn ends_run(&self) -> bool {
+        self.capture.ends_run()
     }
 
     /// Writes the latest subframe of each direction.

@@ -16,6 +16,8 @@ use crate::failure::usage;
 /// Above the largest record, so that each goes out in one write.
 const MAX_RECORD_BYTES: usize = 1 << 17;
 const FILE_HEADER_BYTES: u64 = 24;
+/// The name that stands for standard output.
+const STDOUT: &str = "-";
 
 /// Writes whole records at once, so that what is on disk opens however the run ends.
 pub(super) struct CaptureFile {
@@ -44,10 +46,20 @@ impl Drop for Tail {
 }
 
 impl CaptureFile {
+    pub(super) fn check(path: &Path, outputs: &Outputs) -> Result<()> {
+        match path == Path::new(STDOUT) {
+            true if io::stdout().is_terminal() => Err(usage(
+                "`--pcap -` would write binary to the terminal: pipe it to `wireshark -k -i -`, or name a file",
+            )),
+            true => Ok(()),
+            false => Ok(outputs.check(path)?),
+        }
+    }
+
     /// Creates `path`, or takes over standard output if it is `-`.
     pub(super) fn create(path: &Path, live: bool, outputs: &Outputs) -> Result<Self> {
         let name = path.display().to_string();
-        let file = if name == "-" { take_stdout()? } else { outputs.create(path)? };
+        let file = if name == STDOUT { take_stdout()? } else { outputs.create(path)? };
         let header = PcapHeader {
             datalink: DataLink::WIRESHARK_UPPER_PDU,
             snaplen: MAX_RECORD_BYTES as u32,
@@ -74,7 +86,7 @@ impl CaptureFile {
 
     /// Whether this is standard output, and its reader has left.
     pub(super) fn is_abandoned(&self) -> bool {
-        self.tail.failed && self.name == "-"
+        self.tail.failed && self.name == STDOUT
     }
 }
 
@@ -87,11 +99,6 @@ fn cause(error: PcapWriteError) -> io::Error {
 
 /// Standard output, for the capture alone: what would be printed there goes to standard error.
 fn take_stdout() -> Result<File> {
-    if io::stdout().is_terminal() {
-        return Err(usage(
-            "`--pcap -` would write binary to the terminal: pipe it to `wireshark -k -i -`, or name a file",
-        ));
-    }
     let capture = io::stdout().as_fd().try_clone_to_owned()?;
     // SAFETY: both descriptors are open for the life of the process, and stay so.
     if unsafe { libc::dup2(libc::STDERR_FILENO, libc::STDOUT_FILENO) } < 0 {

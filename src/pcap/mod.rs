@@ -24,7 +24,7 @@ use btrunc_phy::{Cell, Rnti, Tti};
 use btrunc_rrc::messages::{self, BcchDlSchMessage, PcchMessage, Sib, SystemInformation};
 use btrunc_rrc::terminal;
 use btrunc_rt::media::Sessions;
-use btrunc_rt::receiver::{Config, Event, EventKind, Summary};
+use btrunc_rt::receiver::{Event, EventKind};
 
 use crate::output::Sink;
 pub(crate) use cell::CellCapture;
@@ -53,6 +53,11 @@ pub(crate) struct Capture {
 }
 
 impl Capture {
+    /// Whether [`Self::create`] would be allowed.
+    pub(crate) fn check(path: &Path, outputs: &Outputs) -> Result<()> {
+        CaptureFile::check(path, outputs)
+    }
+
     /// Creates `path`. Records of `live` samples carry the time of day.
     pub(crate) fn create(path: &Path, live: bool, outputs: &Outputs) -> Result<Self> {
         let (connections, sessions) = Default::default();
@@ -186,10 +191,6 @@ impl Capture {
 }
 
 impl Sink for Capture {
-    fn configure(&self, config: &mut Config) {
-        (config.blocks, config.terminal.trace) = (true, true);
-    }
-
     fn handle(&mut self, event: &Event) -> Result<()> {
         if let EventKind::Cell(found) = &event.kind {
             self.cell = Some(found.cell);
@@ -205,10 +206,6 @@ impl Sink for Capture {
             (EventKind::Terminal(news), _) => self.write_news(event.time, news),
             _ => Ok(()),
         }
-    }
-
-    fn finish(&mut self, _: &Summary) -> Result<()> {
-        Ok(())
     }
 
     fn ends_run(&self) -> bool {

@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 use btrunc_hw::Outputs;
 
 use crate::failure::usage;
+use crate::output::print;
 
 const PLUGIN: &str = include_str!("../../wireshark/btrunc.lua");
 /// Wireshark's personal Lua plug-in folder, under the home folder, on Linux and macOS.
@@ -53,9 +54,5 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         let written = Outputs::new(*force).create(&path)?.write_all(PLUGIN.as_bytes());
         written.with_context(|| format!("cannot write {}", path.display()))?;
     }
-    Ok(writeln!(
-        io::stdout(),
-        "{} is installed; a running Wireshark loads it on Ctrl-Shift-L",
-        path.display()
-    )?)
+    print(format_args!("{} is installed; a running Wireshark loads it on Ctrl-Shift-L", path.display()))
 }

@@ -12,6 +12,7 @@ use btrunc_hw::{
 };
 use clap::Args;
 
+use crate::output::warn;
 use crate::signals::stop_on_signal;
 
 /// The lowest rate that holds a 20 MHz cell on both kinds of radio, and srsRAN's base rate over ZeroMQ.
@@ -53,7 +54,7 @@ impl InputArgs {
                 let mut options = FileOptions::default();
                 options.format = self.format;
                 options.rate = self.radio.rate;
-                options.frequency = self.radio.carrier().map(|carrier| carrier.downlink);
+                options.frequency = self.radio.frequency();
                 options.channels = self.radio.channels;
                 options.channel = self.channel;
                 open_file(path, &options)?
@@ -61,18 +62,21 @@ impl InputArgs {
             None => open_radio(&self.radio.config(DEFAULT_RATE))?.source,
         };
         outputs.protect(&source.info().files);
-        warn(source.as_ref());
+        source.info().warnings.iter().for_each(warn);
+        Ok(source)
+    }
+
+    /// Saves what is read of `source`, if that was asked for.
+    pub(crate) fn record(&self, source: Box<dyn Source>, outputs: &Outputs) -> Result<Box<dyn Source>> {
         let Some(path) = &self.record else { return Ok(source) };
         let writer = SigmfWriter::create(path, source.info(), self.record_format, outputs)?;
         Ok(record(source, writer))
     }
 }
 
-/// Prints what `source` has to say as it opens.
-pub(crate) fn warn(source: &dyn Source) {
-    for warning in &source.info().warnings {
-        eprintln!("warning: {warning}");
-    }
+/// Opens a radio, and prints its warnings.
+pub(crate) fn open(config: &RadioConfig) -> Result<Radio> {
+    open_radio(config).inspect(|radio| radio.source.info().warnings.iter().for_each(warn))
 }
 
 /// A radio and its receiver.
@@ -81,13 +85,13 @@ pub(crate) fn warn(source: &dyn Source) {
 pub(crate) struct RadioArgs {
     /// SoapySDR device arguments (driver=uhd, driver=lime), or zmq: for srsRAN's virtual radio
     #[arg(long, value_name = "ARGS", help_heading = "Radio")]
-    pub(crate) radio: Option<String>,
+    radio: Option<String>,
     /// The cell's downlink frequency, such as 1457M
     #[arg(long, value_name = "HZ", value_parser = parse_frequency, help_heading = "Radio")]
     freq: Option<f64>,
     /// The cell's downlink channel number, such as 46690 in band 45
     #[arg(long, value_name = "N", value_parser = parse_earfcn, conflicts_with = "freq", help_heading = "Radio")]
-    earfcn: Option<Carrier>,
+    earfcn: Option<(u32, Carrier)>,
     /// Sample rate of a radio or a raw file, such as 19.2M
     #[arg(long, value_name = "HZ", value_parser = parse_rate, help_heading = "Radio")]
     pub(crate) rate: Option<f64>,
@@ -107,16 +111,31 @@ pub(crate) struct RadioArgs {
 }
 
 impl RadioArgs {
+    /// The arguments that name the radio.
+    pub(crate) fn device(&self) -> Option<&str> {
+        self.radio.as_deref()
+    }
+
+    /// The downlink's channel number, if one was given that RRC of Release 9 can hold.
+    pub(crate) fn earfcn(&self) -> Option<u16> {
+        self.earfcn?.0.try_into().ok()
+    }
+
+    /// The downlink's frequency.
+    pub(crate) fn frequency(&self) -> Option<f64> {
+        self.carrier().map(|carrier| carrier.downlink)
+    }
+
     fn carrier(&self) -> Option<Carrier> {
-        self.earfcn.or(self.freq.map(Carrier::new))
+        self.earfcn.map(|(_, carrier)| carrier).or(self.freq.map(Carrier::new))
     }
 
     /// A receiver on the downlink, which a signal will stop.
     pub(crate) fn config(&self, default_rate: f64) -> RadioConfig {
-        let mut config = RadioConfig::new(self.radio.as_deref().unwrap_or_default(), default_rate);
+        let mut config = RadioConfig::new(self.device().unwrap_or_default(), default_rate);
         // ZeroMQ carries no rate, so both ends must arrive at the same one unasked.
         config.rate = self.rate.unwrap_or(if config.is_virtual() { DEFAULT_RATE } else { default_rate });
-        config.frequency = self.carrier().map(|carrier| carrier.downlink);
+        config.frequency = self.frequency();
         config.channels = self.channels.unwrap_or(1);
         config.gain = self.gain;
         config.antenna = self.antenna.clone();
@@ -138,7 +157,7 @@ pub(crate) enum Role {
 #[derive(Args, Debug)]
 pub(crate) struct TransmitArgs {
     #[command(flatten)]
-    pub(crate) radio: RadioArgs,
+    pub(crate) receive: RadioArgs,
     /// Allow transmission on the air; you need a shielded set-up or a licence
     #[arg(long, requires = "radio", help_heading = "Transmitter")]
     transmit: bool,
@@ -159,17 +178,11 @@ pub(crate) struct TransmitArgs {
 }
 
 impl TransmitArgs {
-    /// Opens the radio in both directions. Its rate is `--rate`, or else `default_rate` on the air.
-    pub(crate) fn open(&self, role: Role, default_rate: f64) -> Result<Radio> {
-        let radio = open_radio(&self.config(role, default_rate)?)?;
-        warn(radio.source.as_ref());
-        Ok(radio)
-    }
-
+    /// A radio in both directions. Its rate is `--rate`, or else `default_rate` on the air.
     pub(crate) fn config(&self, role: Role, default_rate: f64) -> Result<RadioConfig> {
-        let mut config = self.radio.config(default_rate);
+        let mut config = self.receive.config(default_rate);
         let downlink = config.frequency;
-        let uplink = self.uplink_freq.or(self.radio.carrier().and_then(|carrier| carrier.uplink));
+        let uplink = self.uplink_freq.or(self.receive.carrier().and_then(|carrier| carrier.uplink));
         let mut transmit = Transmit::default();
         if !config.is_virtual() {
             if !self.transmit || downlink.is_none() {
@@ -193,10 +206,11 @@ impl TransmitArgs {
     }
 }
 
-fn parse_earfcn(text: &str) -> Result<Carrier> {
+fn parse_earfcn(text: &str) -> Result<(u32, Carrier)> {
     let wrong =
         |_| Error::Usage("an EARFCN is a whole number, such as 46690; a frequency goes in --freq".into());
-    Carrier::from_earfcn(text.trim().parse().map_err(wrong)?)
+    let earfcn = text.trim().parse().map_err(wrong)?;
+    Ok((earfcn, Carrier::from_earfcn(earfcn)?))
 }
 
 fn parse_gain(text: &str) -> Result<Gain> {

@@ -14,8 +14,9 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use btrunc_hw::{Outputs, StreamInfo};
 use btrunc_phy::C32;
+use btrunc_phy::sync::FoundCell;
 use btrunc_rrc::{terminal, warning};
-use btrunc_rt::receiver::{Config, Event, EventKind, Summary};
+use btrunc_rt::receiver::{Event, EventKind, Summary};
 
 use crate::history::{History, Interval};
 use crate::output::{Detail, Sink};
@@ -39,6 +40,8 @@ pub(crate) struct Report {
 struct Run {
     info: StreamInfo,
     history: History,
+    /// The latest finding of each physical identity.
+    cells: BTreeMap<u16, FoundCell>,
     trend: Trend,
     grid: grid::Busiest,
     /// The largest that was seen.
@@ -52,9 +55,10 @@ impl Report {
     pub(crate) fn create(path: &Path, info: &StreamInfo, detail: Detail, outputs: &Outputs) -> Result<Self> {
         let file = outputs.create(path)?;
         let due = file.metadata().is_ok_and(|metadata| metadata.is_file()).then(Instant::now);
-        let (trend, grid, constellation, messages) = Default::default();
+        let (cells, trend, grid, constellation, messages) = Default::default();
         let history = History::new(detail);
-        let run = Run { info: info.clone(), history, trend, grid, constellation, messages, finished: false };
+        let run =
+            Run { info: info.clone(), history, cells, trend, grid, constellation, messages, finished: false };
         Ok(Self { file, path: path.into(), due, run })
     }
 
@@ -72,10 +76,6 @@ impl Report {
 }
 
 impl Sink for Report {
-    fn configure(&self, config: &mut Config) {
-        (config.blocks, config.snapshots) = (true, true);
-    }
-
     fn handle(&mut self, event: &Event) -> Result<()> {
         self.run.handle(event);
         if matches!(event.kind, EventKind::Status(_)) && self.due.is_some_and(|due| Instant::now() >= due) {
@@ -94,9 +94,11 @@ impl Sink for Report {
 
 impl Run {
     fn handle(&mut self, event: &Event) {
-        if matches!(&event.kind, EventKind::Cell(new) if self.history.cell.is_some_and(|old| old.cell.pci != new.cell.pci))
-        {
-            self.messages.clear();
+        if let EventKind::Cell(found) = event.kind {
+            self.cells.insert(found.cell.pci.get(), found);
+            if self.history.cell.is_some_and(|old| old.cell.pci != found.cell.pci) {
+                self.messages.clear();
+            }
         }
         self.history.handle(event);
         match &event.kind {

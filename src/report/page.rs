@@ -9,7 +9,7 @@ use super::plot::Plot;
 use super::{Run, Text};
 use crate::history::{Call, axis_bounds, short_name};
 use crate::output::losses;
-use crate::output::text::{cell_parameters, quality, sib_names, sib1};
+use crate::output::text::{cell_parameters, first_signal, sib_names, sib1, signal};
 
 /// Groups in the timeline; the table below it has every call.
 const TIMELINE_GROUPS: usize = 24;
@@ -61,10 +61,9 @@ impl Display for Page<'_> {
                 ""
             },
         )?;
-        // Without a cell there is nothing to plot.
-        for (heading, width, contents) in
-            SECTIONS.iter().take(if history.cell.is_some() { usize::MAX } else { 1 })
-        {
+        // Unless a cell was followed there is nothing to plot.
+        let sections = if history.status.counters.subframes > 0 { &SECTIONS[..] } else { &SECTIONS[..1] };
+        for (heading, width, contents) in sections {
             writeln!(f, r#"<section class="{width}"><h2>{heading}</h2>"#)?;
             contents(f, self.0)?;
             writeln!(f, "</section>")?;
@@ -86,14 +85,8 @@ fn cell(f: &mut Formatter, run: &Run) -> Result {
             "<p class=bad>The sample rate holds only the centre of this cell, so only its MIB was read.</p>"
         )?;
     }
-    let level = quality(status.quality.unwrap_or(found.quality));
-    writeln!(
-        f,
-        "<p>{}, carrier {:+.0} Hz, clock {:+.1} ppm</p><dl>",
-        Text(&level),
-        status.carrier_error_hz,
-        status.clock_error_ppm
-    )?;
+    let level = signal(status).unwrap_or_else(|| first_signal(found));
+    writeln!(f, "<p>{}</p><dl>", Text(&level))?;
     let counters = &status.counters;
     for (name, count) in [
         ("Subframes", counters.subframes),
@@ -108,6 +101,13 @@ fn cell(f: &mut Formatter, run: &Run) -> Result {
         write!(f, "<div><dt>{name}<dd>{count}</div>")?;
     }
     writeln!(f, "</dl>")?;
+    let others = run.cells.values().filter(|other| other.cell.pci != found.cell.pci);
+    table(
+        f,
+        "",
+        ["Also found", "Signal"],
+        others.map(|other| [cell_parameters(&other.cell), first_signal(other)]),
+    )?;
     losses(status).try_for_each(|loss| writeln!(f, "<p class=bad>{}</p>", Text(&loss)))
 }
 

@@ -1,26 +1,27 @@
 //! `btrunc scan --band`: tuning a radio across a band.
 
-use std::io::{self, Write};
 use std::ops::RangeInclusive;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use anyhow::{Result, bail};
 use btrunc_hw::band::{Band, RASTER};
 use btrunc_hw::units::{parse_frequency, show};
-use btrunc_hw::{Error, RadioConfig, open_radio};
+use btrunc_hw::{Error, RadioConfig, Source};
+use btrunc_phy::Pci;
 use btrunc_phy::sync::FoundCell;
 use btrunc_rt::receiver::{Config, Event, EventKind, Summary, scan};
 use indicatif::ProgressBar;
 use serde_json::json;
 
-use crate::failure::usage;
-use crate::output::{Detail, Sinks, json, text};
-use crate::radio::warn;
+use crate::failure::{gravest, usage};
+use crate::listen::RADIO_CARRIER_RANGE_HZ;
+use crate::output::{Detail, OutputArgs, Sinks, json, print, text};
+use crate::radio;
 
 /// The synchronisation signals and the MIB lie in the middle six resource blocks.
 pub(super) const RATE: f64 = 1.92e6;
-/// Each tuning covers three raster points, each with this much to spare for the radio's own error.
+/// Each tuning covers three raster points, each with room to spare for the radio's own error.
 const STEP: f64 = 3.0 * RASTER;
-const CARRIER_ERROR: f64 = 60e3;
 /// How long each is listened to: long enough for the gain to settle, and for several MIBs.
 const DWELL_S: f64 = 0.2;
 /// No cell's centre is nearer to the edge of its band than half of the narrowest channel.
@@ -58,65 +59,87 @@ impl Span {
     }
 }
 
-pub(super) fn run(span: &Span, mut radio: RadioConfig, mut config: Config, as_json: bool) -> Result<()> {
-    if radio.is_virtual() {
+pub(super) fn run(
+    span: &Span,
+    mut tuner: RadioConfig,
+    mut config: Config,
+    output: &OutputArgs,
+) -> Result<()> {
+    if tuner.is_virtual() {
         return Err(usage("the virtual radio has no frequency to sweep: leave out --band"));
     }
-    let tunings = span.tunings();
-    radio.frequency = tunings.first().copied();
-    config.carrier_range_hz = RASTER + CARRIER_ERROR;
-    let mut source = open_radio(&radio)?.source;
-    warn(source.as_ref());
+    let (tunings, outputs) = (span.tunings(), output.outputs());
+    output.check(&outputs)?;
+    tuner.frequency = tunings.first().copied();
+    config.carrier_range_hz = RASTER + RADIO_CARRIER_RANGE_HZ;
+    let source = radio::open(&tuner)?.source;
+    let mut info = source.info().clone();
+    info.frequency = None;
+
+    let sinks = output.open_files(&info, &outputs)?;
     let progress = ProgressBar::new(tunings.len() as u64);
-    let (mut known, mut total) = (Vec::new(), Summary::default());
-    for tuning in tunings {
-        source.tune(tuning)?;
-        let mut cells = Vec::new();
-        let summary = scan(source.as_mut(), &config, Some(DWELL_S), &radio.stop, |found| cells.push(found))?;
-        for mut found in cells {
-            let frequency = ((tuning + found.carrier_error_hz) / RASTER).round() * RASTER;
-            found.carrier_error_hz += tuning - frequency;
-            if !known.contains(&(found.cell.pci, frequency)) {
-                known.push((found.cell.pci, frequency));
-                let line = describe(
-                    found,
-                    total.time,
-                    frequency,
-                    span.band.and_then(|band| band.earfcn(frequency)),
-                    as_json,
-                );
-                progress.suspend(|| writeln!(io::stdout(), "{line}"))?;
-            }
-        }
-        progress.inc(1);
-        total.time += summary.time;
-        total.status.counters.lost_samples += summary.status.counters.lost_samples;
-        (total.status.faults, total.error, total.causes) =
-            (summary.status.faults, summary.error, summary.causes);
-        if total.error.is_some() || radio.stop.load(std::sync::atomic::Ordering::Relaxed) {
-            break;
-        }
-    }
+    let (known, total) = Default::default();
+    let mut sweep = Sweep { source, band: span.band, json: output.json, sinks, progress, known, total };
+    let mut remaining = tunings.into_iter().take_while(|_| !tuner.stop.load(Relaxed));
+    let swept = remaining.try_for_each(|tuning| sweep.visit(tuning, &config, &tuner.stop));
+
+    let Sweep { mut sinks, progress, known, mut total, .. } = sweep;
     progress.finish_and_clear();
     total.status.counters.cells = known.len() as u64;
-    Sinks::plain(as_json, source.info()).finish(&total)?;
-    if let Some(error) = total.error {
-        return Err(error.into());
-    }
+    output.add_stdout(&mut sinks, &config, &info);
+    gravest([swept, sinks.finish(&total)])?;
     if known.is_empty() {
         let [low, high] = [span.centres.start(), span.centres.end()].map(|&edge| show(edge, "Hz"));
+        total.causes.push("check the band, the gain and the antenna".into());
         bail!("no cell from {low} to {high}: {}", total.causes.join("; "));
     }
     Ok(())
 }
 
-fn describe(found: FoundCell, time: f64, frequency: f64, earfcn: Option<u32>, as_json: bool) -> String {
-    let event = Event::new(time, Some(found.tti), EventKind::Cell(found));
+struct Sweep {
+    source: Box<dyn Source>,
+    band: Option<Band>,
+    json: bool,
+    /// The files: a cell is printed here, with its frequency.
+    sinks: Sinks,
+    progress: ProgressBar,
+    /// The cells found, with their frequencies.
+    known: Vec<(Pci, f64)>,
+    total: Summary,
+}
+
+impl Sweep {
+    /// Listens to one frequency, and tells of the cells that are new.
+    fn visit(&mut self, tuning: f64, config: &Config, stop: &AtomicBool) -> Result<()> {
+        self.source.tune(tuning)?;
+        let mut cells = Vec::new();
+        let summary = scan(self.source.as_mut(), config, Some(DWELL_S), stop, |found| cells.push(found))?;
+        cells.into_iter().try_for_each(|found| self.tell(tuning, found))?;
+        self.progress.inc(1);
+        self.total.time += summary.time;
+        self.total.status.counters.lost_samples += summary.status.counters.lost_samples;
+        (self.total.status.faults, self.total.causes) = (summary.status.faults, summary.causes);
+        summary.error.map_or(Ok(()), |error| Err(error.into()))
+    }
+
+    fn tell(&mut self, tuning: f64, mut found: FoundCell) -> Result<()> {
+        let frequency = ((tuning + found.carrier_error_hz) / RASTER).round() * RASTER;
+        found.carrier_error_hz += tuning - frequency;
+        if self.known.contains(&(found.cell.pci, frequency)) {
+            return Ok(());
+        }
+        self.known.push((found.cell.pci, frequency));
+        let event = Event::new(self.total.time, Some(found.tti), EventKind::Cell(found));
+        let _ = self.sinks.handle(&event);
+        let earfcn = self.band.and_then(|band| band.earfcn(frequency));
+        self.progress.suspend(|| print(describe(&event, frequency, earfcn, self.json)))
+    }
+}
+
+fn describe(event: &Event, frequency: f64, earfcn: Option<u32>, as_json: bool) -> String {
     if as_json {
         let place = json!({ "frequency_hz": frequency, "earfcn": earfcn });
-        return json::line(&json::merge(
-            json::of_event(&event, Detail::default()).into_iter().chain([place]),
-        ));
+        return json::line(&json::merge(json::of_event(event, Detail::default()).into_iter().chain([place])));
     }
     let earfcn = earfcn.map(|earfcn| format!(", EARFCN {earfcn}")).unwrap_or_default();
     let cell = text::describe(&event.kind, Detail::default()).unwrap_or_default();

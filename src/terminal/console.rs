@@ -1,11 +1,14 @@
 //! Commands on standard input, through which another program can be the terminal's NAS.
 
-use std::io::{self, BufRead};
+use std::io;
 use std::str::FromStr;
 
 use btrunc_rrc::messages::EstablishmentCause;
 use btrunc_rrc::terminal::Terminal;
 use btrunc_rt::terminal::Remote;
+
+use crate::output::warn;
+use crate::typed::{lines, parse_hex};
 
 #[derive(Debug, PartialEq)]
 enum Command {
@@ -15,17 +18,17 @@ enum Command {
 }
 
 impl FromStr for Command {
-    type Err = &'static str;
+    type Err = String;
 
     fn from_str(line: &str) -> Result<Self, Self::Err> {
-        let bytes = |text| hex::decode(text).map_err(|_| "the bytes are pairs of hexadecimal digits");
-        match line.split_whitespace().collect::<Vec<_>>()[..] {
-            ["nas", text] => Ok(Self::Nas(bytes(text)?)),
-            ["sdu", drb, text] => {
-                Ok(Self::Sdu(drb.parse().map_err(|_| "a bearer is 1 to 32")?, bytes(text)?))
+        let bytes = |words: &[&str]| parse_hex(&words.join(" "));
+        match line.to_lowercase().split_whitespace().collect::<Vec<_>>()[..] {
+            ["nas", ref hex @ ..] => Ok(Self::Nas(bytes(hex)?)),
+            ["sdu", drb, ref hex @ ..] => {
+                Ok(Self::Sdu(drb.parse().map_err(|_| "a bearer is 1 to 32")?, bytes(hex)?))
             }
             ["leave"] => Ok(Self::Leave),
-            _ => Err("the commands are `nas HEX`, `sdu DRB HEX` and `leave`"),
+            _ => Err("the commands are `nas HEX`, `sdu DRB HEX` and `leave`".into()),
         }
     }
 }
@@ -49,18 +52,19 @@ impl Command {
 /// Obeys standard input until it ends. NAS bytes are refused unless they are `nas_allowed`.
 pub(super) fn start(remote: Remote, nas_allowed: bool) {
     std::thread::spawn(move || {
-        for (number, line) in (1..).zip(io::stdin().lock().lines().map_while(Result::ok)) {
+        for line in lines(io::stdin().lock()) {
+            let (number, line) = match line {
+                Ok(line) => line,
+                Err(error) => return warn(format_args!("no more commands are taken: {error:#}")),
+            };
             if let Err(cause) = obey(&remote, &line, nas_allowed) {
-                eprintln!("warning: line {number} of standard input is ignored: {cause}");
+                warn(format_args!("line {number} of standard input is ignored: {cause}"));
             }
         }
     });
 }
 
 fn obey(remote: &Remote, line: &str, nas_allowed: bool) -> Result<(), String> {
-    if line.trim().is_empty() {
-        return Ok(());
-    }
     let command: Command = line.parse()?;
     if matches!(command, Command::Nas(_)) && !nas_allowed {
         return Err("with --usim the terminal does its own NAS; give --imsi instead".into());
@@ -76,9 +80,9 @@ mod tests {
 
     #[test]
     fn commands_are_read_and_mistakes_named() {
-        assert_eq!(" nas 07aB ".parse(), Ok(Command::Nas(vec![0x07, 0xAB])));
+        assert_eq!(" NAS 0x07 aB ".parse(), Ok(Command::Nas(vec![0x07, 0xAB])));
         assert_eq!("sdu 17 00".parse(), Ok(Command::Sdu(17, vec![0])));
-        for (line, cause) in [("nas 7", "pairs"), ("sdu one 00", "bearer"), ("talk", "commands are")] {
+        for (line, cause) in [("nas 7", "whole bytes"), ("sdu one 00", "bearer"), ("talk", "commands are")] {
             assert!(line.parse::<Command>().unwrap_err().contains(cause), "{line}");
         }
     }

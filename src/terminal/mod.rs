@@ -3,10 +3,11 @@
 mod console;
 mod tun;
 
+use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use btrunc_hw::{open_radio, read_text};
+use btrunc_hw::read_text;
 use btrunc_phy::uplink::Level;
 use btrunc_rrc::nas::Usim;
 use btrunc_rrc::terminal::{self, Capability, Subscriber};
@@ -14,14 +15,12 @@ use btrunc_rt::cell::lab_keys;
 use btrunc_rt::terminal::{Config, Station};
 
 use crate::failure::usage;
-use crate::listen::{GroupArgs, SearchArgs, verdict};
-use crate::output::OutputArgs;
-use crate::radio::{Role, TransmitArgs, warn};
+use crate::listen::{ListenArgs, conclude};
+use crate::output::warn;
+use crate::radio::{self, DEFAULT_RATE, Role, TransmitArgs};
 use crate::signals::stop_on_signal;
 use tun::Tunnel;
 
-/// Holds a cell of any bandwidth.
-const DEFAULT_RATE: f64 = 23.04e6;
 /// Leaves room for the peaks of SC-FDMA below a radio's full scale.
 const UNCALIBRATED_RMS: f32 = 0.15;
 const MAX_KEY_FILE_BYTES: u64 = 16_384;
@@ -56,11 +55,7 @@ pub(crate) struct Args {
     #[command(flatten)]
     radio: TransmitArgs,
     #[command(flatten)]
-    groups: GroupArgs,
-    #[command(flatten)]
-    output: OutputArgs,
-    #[command(flatten)]
-    search: SearchArgs,
+    listen: ListenArgs,
 }
 
 fn parse_imsi(text: &str) -> Result<String, &'static str> {
@@ -75,15 +70,16 @@ fn read_usim(path: &Path) -> Result<Usim> {
 }
 
 impl Args {
-    fn config(&self, usim: Option<Usim>, live: bool) -> Config {
+    fn config(&self, usim: Option<Usim>, seed: Option<u64>, live: bool) -> Config {
         let mut subscriber =
             Subscriber::new(usim.as_ref().map(Usim::imsi).or(self.imsi.as_deref()).unwrap_or_default());
         subscriber.capability = if self.type2 { Capability::Type2 } else { Capability::Type1 };
+        subscriber.earfcn = self.radio.receive.earfcn();
+        subscriber.seed = seed.unwrap_or(subscriber.seed);
         let mut terminal = terminal::Config::default();
         terminal.subscriber = Some(subscriber);
-        self.groups.apply(&mut terminal);
 
-        let mut config = Config::new(self.search.config(terminal, live));
+        let mut config = Config::new(self.listen.config(terminal, live));
         config.usim = usim;
         config.level = Level::Rms(UNCALIBRATED_RMS);
         if let [received, sent] = self.full_scale[..] {
@@ -94,48 +90,58 @@ impl Args {
     }
 }
 
-pub(crate) fn run(args: &Args) -> Result<()> {
-    if args.radio.radio.radio.is_none() {
+pub(crate) fn run(args: &Args, seed: Option<u64>) -> Result<()> {
+    if args.radio.receive.device().is_none() {
         return Err(usage(
             "name the radio with --radio, such as zmq: or driver=uhd; `btrunc rx` reads recordings",
         ));
     }
     let usim = args.usim.as_deref().map(read_usim).transpose()?;
+    let (output, outputs) = (&args.listen.output, args.listen.output.outputs());
+    outputs.protect(&args.usim);
     let mut tuning = args.radio.config(Role::Terminal, DEFAULT_RATE)?;
     // A signal stops the terminal and not its radio, over which it has yet to detach.
     tuning.stop = Default::default();
+    output.check(&outputs)?;
     let tunnel = args.tun.as_deref().map(Tunnel::create).transpose()?;
-    let radio = open_radio(&tuning)?;
-    warn(radio.source.as_ref());
+    let radio = radio::open(&tuning)?;
     let info = radio.source.info().clone();
 
-    let mut config = args.config(usim, info.live);
+    let mut config = args.config(usim, seed, info.live);
     let uplink = tuning.transmit.and_then(|transmit| transmit.frequency);
     config.frequency_ratio = uplink.zip(tuning.frequency).map_or(1.0, |(uplink, downlink)| uplink / downlink);
-    let outputs = args.output.outputs();
-    outputs.protect(&args.usim);
-    let mut sinks = args.output.open(&info, &outputs)?;
-    sinks.configure(&mut config.receiver);
+    config.check(&info)?;
+    let mut sinks = output.open(&config.receiver, &info, &outputs)?;
 
     let mut station = Station::start(radio, &config)?;
-    let stop = station.stop_flag();
-    stop_on_signal(&stop);
-    station.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
-    if let Some(tunnel) = tunnel {
-        tunnel.forward_to(station.remote())?;
-        sinks.add_first(tunnel);
-    }
+    stop_on_signal(&station.stop_flag());
+    station.warnings().iter().for_each(warn);
+    tunnel.iter().try_for_each(|tunnel| tunnel.forward_to(station.remote()))?;
+    sinks.add_first(tunnel);
     if config.usim.is_none() {
         let (kasme, kenb) = lab_keys();
         station.remote().run(|talker| talker.terminal_mut().set_keys(kasme, kenb));
     }
-    console::start(station.remote(), config.usim.is_none());
-    for event in &mut station {
-        if sinks.handle(&event).is_break() {
-            break;
-        }
+    // The keyboard is the dashboard's, if there is one.
+    if !(output.tui && io::stdin().is_terminal()) {
+        console::start(station.remote(), config.usim.is_none());
     }
-    let summary = station.finish();
-    sinks.finish(&summary)?;
-    verdict(&summary, &config.receiver, &info.name)
+    sinks.handle_all(&mut station);
+    conclude(sinks, &station.finish(), &config.receiver, &info.name)
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::{Args as _, Command, FromArgMatches};
+
+    use super::*;
+
+    #[test]
+    fn the_subscriber_gets_the_channel_and_the_seed() {
+        let words = "terminal --imsi 001010000000001 --earfcn 46700".split(' ');
+        let args =
+            Args::from_arg_matches(&Args::augment_args(Command::new("")).get_matches_from(words)).unwrap();
+        let subscriber = args.config(None, Some(7), false).receiver.terminal.subscriber.unwrap();
+        assert_eq!((subscriber.earfcn, subscriber.seed), (Some(46_700), 7));
+    }
 }

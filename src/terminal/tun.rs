@@ -4,15 +4,14 @@ use std::fs::File;
 use std::io::{Read, Write};
 
 use anyhow::{Context, Result};
+use btrunc_l2::pdcp::MAX_SDU_BYTES;
 use btrunc_rrc::terminal;
-use btrunc_rt::receiver::{Event, EventKind, Summary};
+use btrunc_rt::receiver::{Event, EventKind};
 use btrunc_rt::terminal::Remote;
 
 use crate::failure::usage;
 use crate::output::Sink;
 
-/// The largest PDCP SDU.
-const MAX_PACKET: usize = 8188;
 const MAX_NAME_BYTES: usize = 15;
 /// Bearers from here on carry trunking speech.
 const FIRST_TRUNKING_DRB: u8 = 17;
@@ -41,7 +40,7 @@ impl Tunnel {
     pub(super) fn forward_to(&self, remote: Remote) -> Result<()> {
         let mut device = self.device.try_clone()?;
         std::thread::spawn(move || {
-            let mut buffer = [0; MAX_PACKET];
+            let mut buffer = [0; MAX_SDU_BYTES];
             while let Ok(length @ 1..) = device.read(&mut buffer) {
                 let packet = buffer[..length].to_vec();
                 if packet[0] >> 4 == 4 && !remote.run(move |talker| _ = talker.send_packet(&packet)) {
@@ -66,10 +65,6 @@ impl Sink for Tunnel {
             }
             _ => {}
         }
-        Ok(())
-    }
-
-    fn finish(&mut self, _summary: &Summary) -> Result<()> {
         Ok(())
     }
 }

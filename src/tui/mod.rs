@@ -5,7 +5,7 @@
 
 mod view;
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
@@ -13,13 +13,13 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use btrunc_hw::StreamInfo;
-use btrunc_rt::receiver::{Config, Event, Summary};
+use btrunc_rt::receiver::{Event, Summary};
 use ratatui::DefaultTerminal;
 use ratatui::crossterm::event::{self, KeyCode, KeyModifiers};
 
 use crate::failure::usage;
 use crate::history::History;
-use crate::output::{Detail, Sink, losses, text};
+use crate::output::{Detail, Sink, losses, print, text, warn};
 use crate::signals::stop_on_signal;
 
 const FRAME: Duration = Duration::from_millis(100);
@@ -45,17 +45,22 @@ pub(crate) struct Dashboard {
 }
 
 impl Dashboard {
-    pub(crate) fn new(info: &StreamInfo, detail: Detail) -> Result<Self> {
+    /// Whether there is a terminal to draw on.
+    pub(crate) fn check() -> Result<()> {
         if !io::stdout().is_terminal() {
             return Err(usage(
                 "--tui needs a terminal, and standard output is not one: leave it out, or use --report",
             ));
         }
+        Ok(())
+    }
+
+    pub(crate) fn new(info: &StreamInfo, detail: Detail) -> Self {
         let history = Mutex::new(History::new(detail));
         let shared =
             Arc::new(Shared { info: info.clone(), history, ended: false.into(), quit: Arc::default() });
         stop_on_signal(&shared.quit);
-        Ok(Self { shared, screen: None })
+        Self { shared, screen: None }
     }
 
     fn close(&mut self) -> Result<()> {
@@ -66,10 +71,6 @@ impl Dashboard {
 }
 
 impl Sink for Dashboard {
-    fn configure(&self, config: &mut Config) {
-        config.snapshots = true;
-    }
-
     fn handle(&mut self, event: &Event) -> Result<()> {
         self.shared.history().handle(event);
         if self.screen.is_none() {
@@ -85,8 +86,8 @@ impl Sink for Dashboard {
         // A failure is told at once.
         self.shared.quit.fetch_or(summary.error.is_some() || summary.status.counters.cells == 0, Relaxed);
         self.close()?;
-        losses(&summary.status).for_each(|loss| eprintln!("warning: {loss}"));
-        Ok(writeln!(io::stdout(), "{:.3} s of air: {}", summary.time, text::status(&summary.status))?)
+        losses(&summary.status).for_each(warn);
+        print(text::summary(summary))
     }
 
     fn ends_run(&self) -> bool {

@@ -15,7 +15,7 @@ use ratatui::widgets::{Axis, Block, Chart, Dataset, GraphType, Paragraph, Row, T
 
 use crate::history::{Call, History, Interval, axis_bounds, short_name};
 use crate::output::losses;
-use crate::output::text::{cell_parameters, quality, sib1};
+use crate::output::text::{cell_parameters, sib1, signal};
 
 /// Seconds shown in the charts over time.
 const WINDOW: f64 = 30.0;
@@ -80,13 +80,7 @@ fn cell_panel(history: &History) -> Paragraph<'static> {
                     .yellow()
                     .into(),
             },
-            match status.quality {
-                Some(level) => {
-                    let (carrier, clock) = (status.carrier_error_hz, status.clock_error_ppm);
-                    format!("{}, carrier {carrier:+.0} Hz, clock {clock:+.1} ppm", quality(level)).into()
-                }
-                None => "The cell is lost".red().into(),
-            },
+            signal(status).map_or_else(|| "The cell is lost".red().into(), Line::from),
         ],
     };
     let counters = &status.counters;

@@ -8,9 +8,8 @@ use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::time::{Duration, Instant};
 
-use crate::process::{Guard, PATIENCE};
+use crate::process::{Guard, srsran, wait_for};
 
 /// The Milenage subscriber of srsEPC's example database.
 const K: &str = "00112233445566778899aabbccddeeff";
@@ -19,12 +18,12 @@ const GATEWAY: &str = "172.16.0.1";
 const RATE: &str = "base_srate=3.84e6";
 
 /// A program that ends with the test, and whose output is kept in a file.
-struct Process {
+struct Logged {
     child: Guard,
     log: PathBuf,
 }
 
-impl Process {
+impl Logged {
     fn start(command: &mut Command, log: PathBuf) -> Self {
         let file = File::create(&log).unwrap();
         let child =
@@ -38,21 +37,17 @@ impl Process {
 
     /// Waits until it has printed `text` so many `times`.
     fn await_output(&self, text: &str, times: usize) {
-        let deadline = Instant::now() + PATIENCE;
-        while self.output().matches(text).count() < times {
-            assert!(Instant::now() < deadline, "no `{text}` in:\n{}", self.output());
-            std::thread::sleep(Duration::from_millis(50));
-        }
+        wait_for(text, times, || self.output());
     }
 }
 
 /// A network namespace, which lasts as long as the process that holds it.
-struct Namespace(Process);
+struct Namespace(Logged);
 
 impl Namespace {
     fn new(log: PathBuf) -> Self {
         let script = "ip link set lo up && echo ready && exec cat";
-        let holder = Process::start(Command::new("unshare").args(["--net", "sh", "-c", script]), log);
+        let holder = Logged::start(Command::new("unshare").args(["--net", "sh", "-c", script]), log);
         holder.await_output("ready", 1);
         Self(holder)
     }
@@ -87,10 +82,7 @@ fn configure(source: &Path, folder: &Path) {
 
 #[test]
 fn the_terminal_attaches_to_srsran_and_carries_pings() {
-    let paths = ["SRSRAN_SOURCE", "SRSRAN_BUILD"].map(|name| std::env::var_os(name).map(PathBuf::from));
-    let [Some(source), Some(build)] = paths else {
-        return btrunc_testkit::skipped("SRSRAN_SOURCE or SRSRAN_BUILD");
-    };
+    let Some((source, build)) = srsran() else { return };
     let scratch = tempfile::tempdir().unwrap();
     let folder = scratch.path();
     configure(&source, folder);
@@ -100,7 +92,7 @@ fn the_terminal_attaches_to_srsran_and_carries_pings() {
         let mut command = lab.command("stdbuf");
         command.arg("-oL").arg(build.join(name).join("src").join(name)).args(args.split_whitespace());
         command.envs(std::env::var_os("SRSRAN_PRELOAD").map(|library| ("LD_PRELOAD", library)));
-        Process::start(command.current_dir(folder), folder.join(format!("{name}.out")))
+        Logged::start(command.current_dir(folder), folder.join(format!("{name}.out")))
     };
 
     let core = peer(
@@ -132,7 +124,7 @@ fn the_terminal_attaches_to_srsran_and_carries_pings() {
         "btrunc0",
         "--json",
     ]);
-    let terminal = Process::start(command.current_dir(folder), folder.join("terminal.out"));
+    let terminal = Logged::start(command.current_dir(folder), folder.join("terminal.out"));
     terminal.await_output(r#""event":"attached""#, 1);
     lab.run(&format!("ping -c 3 -i 0.2 -w 60 -s 1400 {GATEWAY}"));
 

@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::process::{Command, Stdio};
 
-use crate::process::{Process, call, command};
+use crate::process::{Folder, Process, call, command};
 
 #[test]
 fn standard_input_gives_the_same_packets_as_the_file() {
@@ -17,7 +17,7 @@ fn standard_input_gives_the_same_packets_as_the_file() {
 
 #[test]
 fn each_bad_file_gets_its_cause_and_its_status() {
-    let folder = tempfile::tempdir().unwrap();
+    let folder = Folder::new();
     let good = fs::read(&call().samples).unwrap();
     let cases: [(&[u8], &str, i32, &str); 6] = [
         (&[], "--rate 1.92M", 2, "is empty"),
@@ -28,9 +28,7 @@ fn each_bad_file_gets_its_cause_and_its_status() {
         (&good[..800_000], "--rate 1.92M --format ci16", 1, "try --format cf32"),
     ];
     for (data, words, code, cause) in cases {
-        fs::write(folder.path().join("x.cf32"), data).unwrap();
-        Process::start(command(&format!("rx x.cf32 --json {words}")).current_dir(&folder))
-            .wait()
-            .failed(code, &[cause]);
+        folder.write("x.cf32", data);
+        folder.run(&format!("rx x.cf32 --json {words}")).failed(code, &[cause]);
     }
 }

@@ -1,12 +1,15 @@
 //! The `btrunc` command, as its users run it.
 
 mod attach;
+mod audio;
+mod cell;
 mod decode;
+mod demo;
 mod fuzz;
 mod inputs;
 mod installation;
-mod lab;
 mod manual;
+mod outputs;
 mod process;
 mod rx;
 #[cfg(feature = "soapy")]

@@ -3,13 +3,12 @@
 use std::fs;
 use std::io::{self, Write};
 use std::process::{Command, Stdio};
-use std::time::{Duration, Instant};
 
 use btrunc_testkit::radio::{DRIVERS, soapy_module};
 use serde_json::Value;
 use tempfile::{TempDir, tempdir};
 
-use crate::process::{Ended, Guard, PATIENCE, Process, call, command};
+use crate::process::{Ended, Guard, Process, call, command, wait_for};
 
 const LISTEN: &str = "rx --earfcn 46690 --rate 1.92M --all-groups --sdus --json";
 
@@ -55,11 +54,7 @@ impl Bench {
 
     /// Waits for `line` in `rx.log`.
     fn wait_for(&self, line: &str) {
-        let started = Instant::now();
-        while !fs::read_to_string(self.folder.path().join("rx.log")).is_ok_and(|log| log.contains(line)) {
-            assert!(started.elapsed() < PATIENCE, "no `{line}`");
-            std::thread::sleep(Duration::from_millis(10));
-        }
+        wait_for(line, 1, || fs::read_to_string(self.folder.path().join("rx.log")).unwrap_or_default());
     }
 
     fn log(&self) -> String {
@@ -142,7 +137,7 @@ fn a_signal_ends_the_burst_and_the_transmitter() {
         let cell = bench
             .cell("--freq 1457M --rate 1.92M --transmit --tx-gain 40 --duration 1000", "patient=1,log=log");
         let cell = cell.until("network_page").signal("TERM").succeeded();
-        assert!(cell.summary()["subframes"].as_u64() < Some(100_000));
+        assert!(cell.summary()["subframes"].as_u64().unwrap() < 100_000);
         assert!(
             bench.log().contains("tx gain 0\ntx stop") && !bench.log().contains("misuse"),
             "{}",
@@ -197,7 +192,8 @@ fn a_full_disk_ends_the_recording_and_not_the_call() {
     on_both(|bench| {
         std::os::unix::fs::symlink("/dev/full", bench.folder.path().join("saved.sigmf-data")).unwrap();
         let run = bench.start(&format!("{LISTEN} --record saved"), "PLAY").until("sdu").signal("INT");
-        assert!(run.stderr.contains("disk is full") && !run.packets().is_empty(), "{}", run.stderr);
+        let run = run.failed(1, &["disk is full"]);
+        assert!(!run.packets().is_empty());
         assert_eq!(run.summary()["faults"]["disk_full"], 1);
     });
 }
@@ -235,11 +231,17 @@ fn a_recording_opens_after_a_kill() {
 #[test]
 fn a_sweep_finds_the_cell_once_at_its_frequency() {
     on_both(|bench| {
-        let run =
-            bench.start("scan --band 1456.3M-1457.4M --json", "PLAY,play_freq=1457.004e6").wait().succeeded();
+        let run = bench
+            .start("scan --band 1456.3M-1457.4M --json --pcap air.pcap", "PLAY,play_freq=1457.004e6")
+            .wait()
+            .succeeded();
         let [cell] = run.named("cell")[..] else { panic!("{:?}", run.events) };
         assert_eq!((&cell["frequency_hz"], &cell["prb"]), (&1457e6.into(), &6.into()));
         assert!((cell["cfo_hz"].as_f64().unwrap() - 4000.0).abs() < 200.0, "{cell}");
+        assert!(
+            fs::metadata(bench.folder.path().join("air.pcap")).unwrap().len() > 24,
+            "the MIB is captured"
+        );
         bench
             .start("scan --band 1790M-1790.1M --json", "PLAY,play_freq=1457e6")
             .wait()

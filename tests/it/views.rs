@@ -1,14 +1,10 @@
 //! The report in a real browser, and the dashboard in a real terminal.
 
-use std::fs;
-use std::path::Path;
-use std::process::Command;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use btrunc_testkit::has_tool;
-use tempfile::{TempDir, tempdir};
 
-use crate::process::{PATIENCE, Process, command};
+use crate::process::{Folder, wait_for};
 
 /// A call, and a warning whose text would do harm as markup or as terminal controls.
 const SCENARIO: &str = r#"
@@ -24,28 +20,23 @@ duration_ms = 900
 "#;
 
 /// A folder with that scenario's recording as `air`.
-fn recording() -> TempDir {
-    let folder = tempdir().unwrap();
-    fs::write(folder.path().join("s.toml"), SCENARIO).unwrap();
-    Process::start(command("cell s.toml --out air --format ci16 --json").current_dir(&folder))
-        .wait()
-        .succeeded();
+fn recording() -> Folder {
+    let folder = Folder::with(SCENARIO);
+    folder.stdout("cell lab.toml --out air --format ci16");
     folder
 }
 
 #[test]
 fn the_report_shows_the_run_and_text_from_the_air_stays_text() {
     let folder = recording();
-    let rx = |words: &str| {
-        Process::start(command(&format!("rx air --all-groups --json {words}")).current_dir(&folder)).wait()
-    };
+    let rx = |words: &str| folder.run(&format!("rx air --all-groups --json {words}"));
     rx("--report air.sigmf-meta --force").failed(2, &["an input"]);
     rx("--report page.html").succeeded();
     rx("--report page.html").failed(2, &["--force"]);
     if !has_tool("chromium", &["--version"]) {
         return;
     }
-    let mut browser = Command::new("chromium");
+    let mut browser = folder.program("chromium");
     browser.args([
         "--headless",
         "--no-sandbox",
@@ -53,8 +44,8 @@ fn the_report_shows_the_run_and_text_from_the_air_stays_text() {
         "--disable-background-networking",
         "--dump-dom",
     ]);
-    browser.args(["--host-resolver-rules=MAP * ~NOTFOUND", "--user-data-dir=profile"]).current_dir(&folder);
-    let output = browser.arg(format!("file://{}/page.html", folder.path().display())).output().unwrap();
+    browser.args(["--host-resolver-rules=MAP * ~NOTFOUND", "--user-data-dir=profile"]);
+    let output = browser.arg(format!("file://{}", folder.path("page.html").display())).output().unwrap();
     let page = String::from_utf8(output.stdout).unwrap();
 
     for figure in ["Spectrum", "Constellation", "Resource grid", "SNR", "Block errors", "Timeline"] {
@@ -79,28 +70,17 @@ fn the_report_shows_the_run_and_text_from_the_air_stays_text() {
 }
 
 /// A tmux server of the test's own.
-struct Tmux<'a>(&'a Path);
+struct Tmux<'a>(&'a Folder);
 
 impl Tmux<'_> {
     fn run(&self, args: &[&str]) -> String {
-        let output = Command::new("tmux")
-            .args(["-u", "-f", "/dev/null", "-S", "socket"])
-            .args(args)
-            .current_dir(self.0)
-            .output();
+        let output =
+            self.0.program("tmux").args(["-u", "-f", "/dev/null", "-S", "socket"]).args(args).output();
         String::from_utf8_lossy(&output.unwrap().stdout).into()
     }
 
     fn wait_for(&self, text: &str) -> String {
-        let start = Instant::now();
-        loop {
-            let screen = self.run(&["capture-pane", "-p"]);
-            if screen.contains(text) {
-                return screen;
-            }
-            assert!(start.elapsed() < PATIENCE, "no `{text}` in\n{screen}");
-            std::thread::sleep(Duration::from_millis(100));
-        }
+        wait_for(text, 1, || self.run(&["capture-pane", "-p"]))
     }
 }
 
@@ -113,11 +93,11 @@ impl Drop for Tmux<'_> {
 #[test]
 fn the_dashboard_shows_the_run_at_any_size_and_gives_the_terminal_back() {
     let folder = recording();
-    Process::start(command("rx air --tui").current_dir(&folder)).wait().failed(2, &["needs a terminal"]);
+    folder.run("rx air --tui").failed(2, &["needs a terminal"]);
     if !has_tool("tmux", &["-V"]) {
         return;
     }
-    let tmux = Tmux(folder.path());
+    let tmux = Tmux(&folder);
     let script =
         format!("'{}' rx air --all-groups --tui; echo status $?; stty -a; cat", env!("CARGO_BIN_EXE_btrunc"));
     tmux.run(&["new-session", "-d", "-x", "140", "-y", "44", "sh", "-c", &script]);

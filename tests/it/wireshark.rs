@@ -1,124 +1,107 @@
 //! Captures, as real tshark reads them with no preference set.
 
 use std::path::PathBuf;
-use std::process::{Command, Output};
 
-use serde_json::Value;
-use tempfile::TempDir;
+use crate::process::{Folder, Process, stdout};
 
-/// A working and home folder, so that no preference or plug-in of the user's is read.
-struct Bench(TempDir);
+pub(crate) fn has_tshark() -> bool {
+    btrunc_testkit::has_tool("tshark", &["--version"])
+}
 
-impl Bench {
-    fn new() -> Option<Self> {
-        btrunc_testkit::has_tool("tshark", &["--version"]).then(|| Self(TempDir::new().unwrap()))
-    }
+/// An empty folder, if there is a tshark to run in it.
+fn bench() -> Option<Folder> {
+    has_tshark().then(Folder::new)
+}
 
-    fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
-    }
+/// The `fields` of each record of a `capture`. The values of one field are apart by `|`.
+fn records<const N: usize>(folder: &Folder, capture: &str, fields: [&str; N]) -> Vec<[String; N]> {
+    let mut tshark = folder.program("tshark");
+    tshark.args(["-r", capture, "-T", "fields", "-E", "aggregator=|"]);
+    let record = |line: &str| line.split('\t').map(str::to_owned).collect::<Vec<_>>().try_into().unwrap();
+    stdout(tshark.args(fields.iter().flat_map(|field| ["-e", field]))).lines().map(record).collect()
+}
 
-    fn command(&self, program: &str) -> Command {
-        let mut command = Command::new(program);
-        command.current_dir(self.0.path()).env("HOME", self.0.path()).env_remove("XDG_CONFIG_HOME");
-        command
-    }
-
-    fn try_btrunc(&self, args: &[&str]) -> Output {
-        self.command(env!("CARGO_BIN_EXE_btrunc")).args(args).output().unwrap()
-    }
-
-    fn btrunc(&self, args: &[&str]) -> Output {
-        let output = self.try_btrunc(args);
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-        output
-    }
-
-    /// The `fields` of each record of air.pcap. The values of one field are apart by `|`.
-    fn records<const N: usize>(&self, fields: [&str; N]) -> Vec<[String; N]> {
-        let mut tshark = self.command("tshark");
-        tshark.args(["-r", "air.pcap", "-T", "fields", "-E", "aggregator=|"]);
-        let output = tshark.args(fields.iter().flat_map(|field| ["-e", field])).output().unwrap();
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-        let record = |line: &str| line.split('\t').map(str::to_owned).collect::<Vec<_>>().try_into().unwrap();
-        String::from_utf8(output.stdout).unwrap().lines().map(record).collect()
-    }
-
-    /// Checks that nothing is malformed, and gives the layers and the Info column of each record.
-    fn summaries(&self) -> Vec<String> {
-        let records = self.records(["frame.protocols", "_ws.col.Info", "_ws.malformed", "_ws.lua.error"]);
-        let summary = |[layers, info, malformed, error]: [String; 4]| {
-            assert!(
-                malformed.is_empty() && error.is_empty() && !info.contains("Malformed"),
-                "{layers} {info} {malformed} {error}"
-            );
-            format!("{layers} {info}")
-        };
-        records.into_iter().map(summary).collect()
-    }
+/// Checks that nothing is malformed, and gives the layers and the Info column of each record.
+pub(crate) fn summaries(folder: &Folder, capture: &str) -> Vec<String> {
+    let records =
+        records(folder, capture, ["frame.protocols", "_ws.col.Info", "_ws.malformed", "_ws.lua.error"]);
+    let summary = |[layers, info, malformed, error]: [String; 4]| {
+        assert!(
+            malformed.is_empty() && error.is_empty() && !info.contains("Malformed"),
+            "{layers} {info} {malformed} {error}"
+        );
+        format!("{layers} {info}")
+    };
+    records.into_iter().map(summary).collect()
 }
 
 fn count(summaries: &[String], words: &str) -> usize {
     summaries.iter().filter(|summary| summary.contains(words)).count()
 }
 
-fn assert_has(summaries: &[String], wanted: &[&str]) {
+#[track_caller]
+pub(crate) fn assert_has(summaries: &[String], wanted: &[&str]) {
     for words in wanted {
-        assert!(count(summaries, words) > 0, "no record has {words:?}");
+        assert!(count(summaries, words) > 0, "no record has {words:?}: {summaries:#?}");
     }
 }
 
-fn recording(name: &str) -> Option<String> {
-    Some(btrunc_testkit::shared(&format!("recordings/{name}.sigmf-meta"))?.display().to_string())
+fn recording(name: &str) -> Option<PathBuf> {
+    btrunc_testkit::shared(&format!("recordings/{name}.sigmf-meta"))
 }
 
 #[test]
 fn a_call_is_read_down_to_its_speech_and_the_installed_plug_in_adds_trunking() {
-    let Some((bench, call)) = Bench::new().zip(recording("call-1m4-late-entry")) else { return };
-    bench.btrunc(&["rx", &call, "--group", "13800000001", "--pcap", "air.pcap"]);
-    let stock = bench.summaries();
+    let Some((bench, call)) = bench().zip(recording("call-1m4-late-entry")) else { return };
+    stdout(bench.command("rx --group 13800000001 --pcap air.pcap").arg(call));
+    let stock = summaries(&bench, "air.pcap");
     assert_has(&stock, &["MasterInformationBlock", "SystemInformationBlockType1", "SIB2", "Predefined data"]);
     assert_eq!(count(&stock, "ip:udp:rtp:amr"), 134);
 
-    bench.btrunc(&["wireshark", "install"]);
+    bench.stdout("wireshark install");
     assert_has(
-        &bench.summaries(),
+        &summaries(&bench, "air.pcap"),
         &["sib32", "TP-RNTI: trunkingPaging 13800000001", "TTCH 12", "groupCallRelease"],
     );
 }
 
 #[test]
 fn a_plug_in_that_differs_is_replaced_only_by_force() {
-    let Some(bench) = Bench::new() else { return };
-    std::fs::write(bench.path("btrunc.lua"), "-- mine").unwrap();
-    assert_eq!(bench.try_btrunc(&["wireshark", "install", "--dir", "."]).status.code(), Some(2));
-    bench.btrunc(&["wireshark", "install", "--dir", ".", "--force"]);
-    bench.btrunc(&["wireshark", "install", "--dir", "."]);
-    assert_eq!(
-        std::fs::read(bench.path("btrunc.lua")).unwrap(),
-        bench.btrunc(&["wireshark", "print"]).stdout
-    );
+    let folder = Folder::new();
+    folder.write("btrunc.lua", "-- mine");
+    folder.run("wireshark install --dir .").failed(2, &["--force"]);
+    folder.stdout("wireshark install --dir . --force");
+    folder.stdout("wireshark install --dir .");
+    assert_eq!(folder.read("btrunc.lua"), folder.stdout("wireshark print").into_bytes());
 }
 
 #[test]
 fn a_pipe_gets_the_bytes_that_a_file_does_and_a_full_disk_leaves_whole_records() {
-    let Some((bench, alerts)) = Bench::new().zip(recording("alerts-3mhz-fdd")) else { return };
-    bench.btrunc(&["rx", &alerts, "--pcap", "whole.pcap"]);
-    let piped = bench.btrunc(&["rx", &alerts, "--pcap", "-"]);
-    assert_eq!(piped.stdout, std::fs::read(bench.path("whole.pcap")).unwrap());
+    let Some((bench, alerts)) = bench().zip(recording("alerts-3mhz-fdd")) else { return };
+    stdout(bench.command("rx --pcap whole.pcap").arg(&alerts));
+    let piped = bench.command("rx --pcap -").arg(&alerts).output().unwrap();
+    assert!(piped.status.success() && piped.stdout == bench.read("whole.pcap"));
     assert!(String::from_utf8_lossy(&piped.stderr).contains("CMAS exercise"));
 
-    let limited = r#"trap '' XFSZ; ulimit -f 4; exec "$@""#;
-    let args = ["-c", limited, "sh", env!("CARGO_BIN_EXE_btrunc"), "rx", &alerts, "--pcap", "air.pcap"];
-    let full = bench.command("sh").args(args).output().unwrap();
-    assert_eq!(full.status.code(), Some(1));
-    assert!(String::from_utf8_lossy(&full.stderr).contains("cannot write air.pcap"));
-    assert!(bench.summaries().len() > 10);
+    let full = Process::start(bench.on_a_full_disk("rx --json --pcap air.pcap").arg(&alerts)).wait();
+    full.failed(1, &["cannot write air.pcap"]);
+    assert!(summaries(&bench, "air.pcap").len() > 10);
+}
+
+#[test]
+fn a_scan_captures_the_mib_and_reports_every_cell() {
+    let Some((bench, file)) = bench().zip(btrunc_testkit::shared("off-air/tdd-centre-two-cells.cu8")) else {
+        return;
+    };
+    stdout(bench.command("scan --rate 1.92M --pcap air.pcap --report page.html").arg(file));
+    assert_eq!(count(&summaries(&bench, "air.pcap"), "MasterInformationBlock"), 2);
+    let page = String::from_utf8(bench.read("page.html")).unwrap();
+    assert!(page.contains("cell 21: TDD") && page.contains("cell 22: TDD"));
 }
 
 #[test]
 fn tshark_and_our_terminal_show_the_text_that_our_cell_sent() {
-    let Some(bench) = Bench::new() else { return };
+    let Some(bench) = bench() else { return };
     let sentences = [
         ("地震演练：请勿采取行动。", 615),
         ("Δοκιμή του συστήματος. ", 615),
@@ -135,23 +118,12 @@ fn tshark_and_our_terminal_show_the_text_that_our_cell_sent() {
     for (text, id) in texts.iter().zip([4352, 4355, 4370, 4371, 4380, 4381]) {
         scenario += &format!("[[step]]\nat_ms = 200\nwarn = {id}\nserial = {id}\ntext = \"{text}\"\n");
     }
-    std::fs::write(bench.path("warnings.toml"), scenario).unwrap();
-    bench.btrunc(&[
-        "cell",
-        "warnings.toml",
-        "--out",
-        "air.sigmf-meta",
-        "--format",
-        "ci8",
-        "--pcap",
-        "air.pcap",
-    ]);
-    let output = bench.btrunc(&["rx", "air.sigmf-meta", "--json"]);
-    let events: Vec<Value> =
-        serde_json::Deserializer::from_slice(&output.stdout).into_iter().flatten().collect();
+    bench.write("warnings.toml", scenario);
+    bench.stdout("cell warnings.toml --out air.sigmf-meta --format ci8 --pcap air.pcap");
+    let events = bench.run("rx air.sigmf-meta --json").succeeded().events;
 
-    let shown = bench
-        .records(["lte-rrc.warningMessageSegment.nb_pages", "lte-rrc.warningMessageSegment.decoded_page"]);
+    let fields = ["lte-rrc.warningMessageSegment.nb_pages", "lte-rrc.warningMessageSegment.decoded_page"];
+    let shown = records(&bench, "air.pcap", fields);
     for (text, pages) in texts.iter().zip(["1", "15"].into_iter().cycle()) {
         assert_eq!(
             events.iter().filter(|event| event["event"] == "alert" && event["text"] == **text).count(),
@@ -167,25 +139,25 @@ fn tshark_and_our_terminal_show_the_text_that_our_cell_sent() {
 
 #[test]
 fn nothing_is_malformed_in_a_ptt_run() {
-    let Some(bench) = Bench::new() else { return };
-    bench.btrunc(&["demo", "ptt", "--duration", "0.7", "--no-audio", "--pcap", "air.pcap"]);
-    let stock = bench.summaries();
+    let Some(bench) = bench() else { return };
+    bench.stdout("demo ptt --duration 0.7 --no-audio --pcap air.pcap");
+    let stock = summaries(&bench, "air.pcap");
     let signalling = ["RAR", "RRCConnectionRequest", "RRCConnectionSetupComplete", "SecurityModeCommand"];
     assert_has(&stock, &signalling);
     assert_has(&stock, &["RRCConnectionReconfigurationComplete", "ip:udp:rtp"]);
-    bench.btrunc(&["wireshark", "install"]);
-    assert_has(&bench.summaries(), &["trunking user", "Trunking short BSR"]);
+    bench.stdout("wireshark install");
+    assert_has(&summaries(&bench, "air.pcap"), &["trunking user", "Trunking short BSR"]);
 }
 
 #[test]
 fn a_cell_captures_the_calls_that_it_sends() {
-    let Some(bench) = Bench::new() else { return };
+    let Some(bench) = bench() else { return };
     let scenario = "version = 1\nduration_ms = 600\ncell.bandwidth_mhz = 1.4\ngroup = { id = 46001234567 }\n\
                     step = { at_ms = 200, call = 46001234567, for_ms = 100 }";
-    std::fs::write(bench.path("call.toml"), scenario).unwrap();
-    bench.btrunc(&["cell", "call.toml", "--out", "air.sigmf-meta", "--pcap", "air.pcap"]);
-    bench.btrunc(&["wireshark", "install"]);
-    let summaries = bench.summaries();
+    bench.write("call.toml", scenario);
+    bench.stdout("cell call.toml --out air.sigmf-meta --pcap air.pcap");
+    bench.stdout("wireshark install");
+    let summaries = summaries(&bench, "air.pcap");
     assert_has(&summaries, &["MasterInformationBlock", "trunkingPaging 46001234567", "groupCallConfig"]);
     assert_eq!(count(&summaries, "ip:udp:rtp:amr"), 5);
 }

@@ -1,13 +1,12 @@
 //! The commands over ZeroMQ: with each other as two processes, and with srsENB.
 
-use std::path::PathBuf;
+use std::fs;
 use std::process::{Command, Stdio};
-use std::{env, fs};
 
 use btrunc_testkit::radio::zmq_pair;
 use serde_json::json;
 
-use crate::process::{Guard, Process, call, command};
+use crate::process::{Guard, Process, call, command, srsran};
 
 #[test]
 fn a_call_runs_from_cell_to_rx_with_nothing_lost() {
@@ -29,16 +28,11 @@ fn a_build_without_soapysdr_says_how_to_get_it() {
         .failed(2, &["--features soapy", "libsoapysdr-dev"]);
 }
 
-/// `SRSRAN_SOURCE` is a checkout of srsRAN 4G, and `SRSRAN_BUILD` the folder in which it was built.
 #[test]
 fn rx_reads_the_system_information_and_the_cmas_message_of_srsenb() {
     const TEXT: &str = "This is a test of the warning system. No action is needed, and none of this is real. \
                         It runs on to a second page.";
-    let [Some(source), Some(build)] =
-        ["SRSRAN_SOURCE", "SRSRAN_BUILD"].map(|name| env::var_os(name).map(PathBuf::from))
-    else {
-        return btrunc_testkit::skipped("SRSRAN_SOURCE with SRSRAN_BUILD");
-    };
+    let Some((source, build)) = srsran() else { return };
     let folder = tempfile::tempdir().unwrap();
     for name in ["enb.conf", "rr.conf", "rb.conf", "sib.conf"] {
         let mut text = fs::read_to_string(source.join(format!("srsenb/{name}.example"))).unwrap();

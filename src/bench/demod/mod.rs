@@ -32,7 +32,7 @@ pub(crate) struct Args {
     cases: Vec<String>,
     /// The seed of the first run
     #[arg(long, default_value_t = 1, value_name = "N")]
-    seed: u32,
+    seed: u64,
     /// Independent runs at each SNR, with seeds counting up
     #[arg(long, default_value_t = 8, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=10_000))]
     runs: u32,
@@ -102,7 +102,7 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<()> {
 /// Makes every run. With `--json` each is printed as it ends, so that an interrupted sweep is not lost.
 fn sweep(args: &Args, cases: &[&'static Case], outputs: &Outputs, json: bool) -> Result<Vec<Run>> {
     let mut jobs = Vec::new();
-    for seed in (0..args.runs).map(|run| u64::from(args.seed) + u64::from(run)) {
+    for seed in (0..args.runs).map(|run| args.seed.wrapping_add(run.into())) {
         for &case in cases {
             let snrs_db =
                 if args.snrs_db.is_empty() { case.snrs_db().collect() } else { args.snrs_db.clone() };

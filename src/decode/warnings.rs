@@ -1,0 +1,54 @@
+//! The public warnings in a series of messages.
+
+use btrunc_rrc::messages::{BcchDlSchMessage, Channel, umts};
+use btrunc_rrc::warning::umts::Action;
+use btrunc_rrc::warning::{self, History, Warning};
+
+/// An idle terminal of each system.
+#[derive(Default)]
+pub(super) struct Warnings {
+    lte: warning::Receiver,
+    umts: warning::umts::Receiver,
+    /// UMTS RRC remembers only the last warning, and leaves the rest to the layer above.
+    umts_history: History,
+}
+
+impl Warnings {
+    /// The warnings that this message completes, and that are new.
+    pub(super) fn find(&mut self, channel: Channel, bytes: &[u8]) -> Vec<Warning> {
+        if channel.name == "bcch-dl-sch"
+            && let Ok(BcchDlSchMessage::SystemInformation(information)) = BcchDlSchMessage::decode(bytes)
+        {
+            return information.sibs.iter().filter_map(|sib| self.lte.handle_sib(sib, 0)).collect();
+        }
+        let actions = self.umts_actions(channel, bytes).unwrap_or_default().into_iter();
+        actions
+            .filter_map(|action| match action {
+                Action::Warning { warning, .. } => self.umts_history.is_new(&warning, 0).then_some(warning),
+                _ => None,
+            })
+            .collect()
+    }
+
+    fn umts_actions(&mut self, channel: Channel, bytes: &[u8]) -> Option<Vec<Action>> {
+        let notification = match channel.name {
+            "umts-pcch" => {
+                let umts::PcchMessage::PagingType1(paging) = umts::PcchMessage::decode(bytes).ok()? else {
+                    return None;
+                };
+                return Some(self.umts.handle_paging(&paging));
+            }
+            "umts-bcch-fach" => {
+                let message = umts::BcchFachMessage::decode(bytes).ok()?;
+                let umts::BcchFachMessage::SystemInformationChangeIndication(change) = message else {
+                    return None;
+                };
+                return Some(self.umts.handle_change_indication(&change));
+            }
+            "umts-dl-ccch" => umts::DlCcchMessage::decode(bytes).ok()?.message.0,
+            "umts-dl-dcch" => umts::DlDcchMessage::decode(bytes).ok()?.message.0,
+            _ => return None,
+        };
+        Some(Vec::from_iter(self.umts.handle_notification(&notification)))
+    }
+}

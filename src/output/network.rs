@@ -1,0 +1,133 @@
+//! The network's side of a scenario, in words and as JSON.
+
+use btrunc_rrc::Tgid;
+use btrunc_rrc::network::{self, DisconnectCause};
+use btrunc_rt::cell::{Event, Site};
+use serde_json::{Value, json};
+
+use super::json::{merge, stamped};
+use super::text::counted;
+
+/// An event of the network's side, ready to be printed.
+pub(crate) struct Told {
+    /// The cell, or none for a step.
+    pub cell: Option<usize>,
+    pub tgid: Option<Tgid>,
+    pub text: String,
+    name: &'static str,
+}
+
+impl Told {
+    /// `None` for an event that is not printed.
+    pub(crate) fn new(event: &Event) -> Option<Self> {
+        let (cell, (name, tgid, text)) = match event {
+            Event::Step { tgid, text, .. } => (None, ("step", *tgid, text.clone())),
+            Event::Refused(cell, reason) => {
+                (Some(*cell), ("network_refusal", None, format!("refuses: {reason}")))
+            }
+            Event::Cell(cell, news) => (Some(*cell), describe(news)?),
+            _ => return None,
+        };
+        Some(Self { cell, tgid, text, name })
+    }
+
+    /// As an event of the site's latest subframe.
+    pub(crate) fn to_json(&self, site: &Site) -> Value {
+        let station = &site.stations()[self.cell.unwrap_or(0)];
+        let pci = self.cell.map(|_| station.network().config().cell.pci.get());
+        let fields = json!({"pci": pci, "tgid": self.tgid.map(|tgid| tgid.to_string()), "text": self.text});
+        stamped(self.name, latest_subframe_s(site), Some(station.schedule().tti), fields)
+    }
+}
+
+/// When the site's latest subframe began.
+pub(crate) fn latest_subframe_s(site: &Site) -> f64 {
+    site.now_ms().saturating_sub(1) as f64 / 1e3
+}
+
+fn describe(news: &network::Event) -> Option<(&'static str, Option<Tgid>, String)> {
+    use network::Event as E;
+    let of_group = |name, tgid: &Tgid, text: String| (name, Some(*tgid), format!("group {tgid}: {text}"));
+    let of_terminal = |c_rnti, text: &str| ("network_connection", None, format!("C-RNTI {c_rnti}: {text}"));
+    Some(match news {
+        E::CallPaged { tgid, g_rnti, .. } => {
+            of_group("network_page", tgid, format!("paged, G-RNTI {g_rnti}"))
+        }
+        E::SearchSpace { tgid, common_only, .. } => {
+            let text = if *common_only {
+                "back in the common search space"
+            } else {
+                "moved to its own search space"
+            };
+            of_group("network_search_space", tgid, text.into())
+        }
+        E::CallReleased { tgid, .. } => {
+            of_group("network_release", tgid, "the last copy of the release is sent".into())
+        }
+        E::Discarded { tgid, sdus, .. } => {
+            of_group("network_discard", tgid, format!("{} found no room in time", counted(*sdus, "packet")))
+        }
+        E::SystemInformationChanged { value_tag, .. } => {
+            ("network_si_change", None, format!("new system information, value tag {value_tag}"))
+        }
+        E::ListenerReported { c_rnti, tgid, .. } => of_group(
+            "network_listener",
+            tgid,
+            format!("C-RNTI {c_rnti} reports that it listens with limited capability"),
+        ),
+        E::Connected { c_rnti, .. } => of_terminal(c_rnti, "connected"),
+        E::Rejected { c_rnti, .. } => of_terminal(c_rnti, "rejected"),
+        E::Secured { c_rnti, .. } => of_terminal(c_rnti, "security is on"),
+        E::MeasurementReport { c_rnti, serving_dbm, neighbours, .. } => {
+            let (pci, dbm) = neighbours.first()?;
+            of_terminal(c_rnti, &format!("hears cell {pci} at {dbm} dBm, and this one at {serving_dbm} dBm"))
+        }
+        E::HandoverCompleted { c_rnti, .. } => of_terminal(c_rnti, "arrived by handover"),
+        E::Reestablished { c_rnti, previous, .. } => {
+            of_terminal(c_rnti, &format!("re-established, was {previous}"))
+        }
+        E::Disconnected { c_rnti, cause, .. } => of_terminal(
+            c_rnti,
+            match cause {
+                DisconnectCause::Released => "released",
+                DisconnectCause::HandedOver => "handed over",
+                _ => "lost",
+            },
+        ),
+        _ => return None,
+    })
+}
+
+/// A cell's settings in a line.
+pub(crate) fn describe_cell(config: &network::Config) -> String {
+    let cell = &config.cell;
+    let duplex = cell
+        .tdd
+        .map_or("FDD".into(), |tdd| format!("TDD {}/{}", tdd.uplink_downlink(), tdd.special_subframe()));
+    format!(
+        "PCI {}, {duplex}, {} MHz, {}, network {}, paging every {} ms",
+        cell.pci,
+        cell.bandwidth.mhz(),
+        counted(cell.ports.count() as u64, "port"),
+        config.plmn,
+        10 * config.paging.cycle_frames
+    )
+}
+
+/// What each cell has sent, and what did not fit.
+pub(crate) fn counters(site: &Site) -> Value {
+    let cells = site.stations().iter().map(|station| {
+        let (counters, pci) = (station.network().counters(), station.network().config().cell.pci);
+        let sdus = json!({
+            "pci": pci.get(), "sdus": counters.sdus, "sdus_refused": counters.sdus_refused,
+            "sdus_discarded": counters.sdus_discarded, "paging_records": counters.paging_records,
+        });
+        let air = counters.air;
+        let air = json!({
+            "dynamic_blocks": air.dynamic_blocks, "sps_blocks": air.sps_blocks, "resource_blocks": air.resource_blocks,
+            "cces": air.cces, "broadcasts_missed": air.broadcasts_missed,
+        });
+        merge([sdus, air])
+    });
+    cells.collect()
+}
