@@ -5,7 +5,7 @@ use std::io::{Read, Write};
 
 use anyhow::{Context, Result};
 use btrunc_l2::pdcp::MAX_SDU_BYTES;
-use btrunc_rrc::terminal;
+use btrunc_rrc::{TRUNKING_DRBS, terminal};
 use btrunc_rt::receiver::{Event, EventKind};
 use btrunc_rt::terminal::Remote;
 
@@ -13,8 +13,6 @@ use crate::failure::usage;
 use crate::output::Sink;
 
 const MAX_NAME_BYTES: usize = 15;
-/// Bearers from here on carry trunking speech.
-const FIRST_TRUNKING_DRB: u8 = 17;
 
 /// A TUN device, which lasts as long as the program.
 pub(super) struct Tunnel {
@@ -57,9 +55,9 @@ impl Sink for Tunnel {
         match &event.kind {
             EventKind::Attached(bearer) => system::bring_up(&self.name, bearer.address)
                 .with_context(|| format!("cannot give {} the address {}", self.name, bearer.address))?,
-            EventKind::Terminal(terminal::Event::DedicatedSdu {
-                drb: ..FIRST_TRUNKING_DRB, data, ..
-            }) => {
+            EventKind::Terminal(terminal::Event::DedicatedSdu { drb, data, .. })
+                if !TRUNKING_DRBS.contains(drb) =>
+            {
                 // The kernel refuses what is not an IP packet, and that is no fault of the device.
                 _ = self.device.write(data);
             }

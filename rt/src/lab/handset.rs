@@ -5,17 +5,15 @@ use std::time::{Duration, Instant};
 
 use btrunc_hw::{Error, Result};
 use btrunc_phy::C32;
-use btrunc_rrc::Tgid;
 use btrunc_rrc::messages::EstablishmentCause;
 use btrunc_rrc::terminal::{DisconnectCause, Event as News, Groups};
+use btrunc_rrc::{TRUNKING_DRBS, Tgid};
 
 use super::{Air, Origin, TerminalReport};
 use crate::cell::{Feed, Site, lab_keys};
 use crate::receiver::{self, EventKind};
 use crate::terminal::{self, Talker};
 
-/// The first `drb-Identity` of a trunking bearer (YD/T 2741 12.5.2).
-const FIRST_TRUNKING_DRB: u8 = 17;
 /// Trunking NAS is another standard, and the lab cell reads none. RRC needs some, so this stands in.
 const NO_NAS: [u8; 1] = [0];
 
@@ -129,7 +127,7 @@ impl Handset {
                 let (kasme, kenb) = lab_keys();
                 self.talker.terminal_mut().set_keys(kasme, kenb);
             }
-            News::DrbSetup { drb, .. } if drb >= FIRST_TRUNKING_DRB => {
+            News::DrbSetup { drb, .. } if TRUNKING_DRBS.contains(&drb) => {
                 let started = |speech: Speech| {
                     (drb, Speech { feed: speech.feed.start(now_ms, speech.for_ms), ..speech })
                 };
