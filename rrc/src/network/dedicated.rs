@@ -14,13 +14,13 @@ use crate::common::bearers;
 use crate::messages::{
     AllowedMeasBandwidth, AntennaInfoDedicated, BucketSizeDuration, CqiFormatIndicatorPeriodic,
     CqiReportConfig, CqiReportModeAperiodic, CqiReportPeriodic, DiscardTimer, DlAmRlc, DlPathlossChange,
-    DlUmRlc, DrbToAddMod, DsrTransMax, EventA3, EventId, EventTrigger, ExplicitOrDefault,
+    DlUmRlc, DrbToAddMod, DsrTransMax, EventA3, EventId, EventTrigger, ExplicitOrDefault, FilterCoefficient,
     LogicalChannelConfig, MacMainConfig, MaxHarqTx, MaxRetxThreshold, MeasConfig, MeasIdToAddMod, MeasObject,
     MeasObjectEutra, MeasObjectToAddMod, PdcpConfig, PdcpRlcAm, PdcpRlcUm, PdcpSnSize, PdschConfigDedicated,
     PeriodicBsrTimer, PeriodicPhrTimer, PhrConfig, PhysicalConfigDedicated, PollByte, PollPdu, PowerOffset,
-    PrioritisedBitRate, ProhibitPhrTimer, PucchConfigDedicated, PuschConfigDedicated,
-    RadioResourceConfigDedicated, ReportAmount, ReportConfig, ReportConfigEutra, ReportConfigToAddMod,
-    ReportInterval, ReportQuantity, RetxBsrTimer, RlcAm, RlcConfig, RlcUmBiDirectional,
+    PrioritisedBitRate, ProhibitPhrTimer, PucchConfigDedicated, PuschConfigDedicated, QuantityConfig,
+    QuantityConfigEutra, RadioResourceConfigDedicated, ReportAmount, ReportConfig, ReportConfigEutra,
+    ReportConfigToAddMod, ReportInterval, ReportQuantity, RetxBsrTimer, RlcAm, RlcConfig, RlcUmBiDirectional,
     SchedulingRequestConfig, SetupRelease, SnFieldLength, SrbToAddMod, TPollRetransmit, TReordering,
     TStatusProhibit, TddAckNackFeedbackMode, TimeAlignmentTimer, TimeToTrigger, TransmissionMode,
     TriggerQuantity, TriggerType, UlAmRlc, UlSchConfig, UlSpecificParameters, UlUmRlc,
@@ -133,7 +133,15 @@ pub(super) fn measurement(config: &Config) -> MeasConfig {
         report_interval: ReportInterval::Ms240,
         report_amount: ReportAmount::Infinity,
     };
+    // Listeners have no HARQ, so speech is lost as soon as the neighbour drowns the cell. The default
+    // filter would add 300 ms to the terminal's own averaging.
+    let unfiltered =
+        QuantityConfigEutra { filter_coefficient_rsrp: Some(FilterCoefficient::Fc0), ..Default::default() };
     MeasConfig {
+        quantity_config: Some(QuantityConfig {
+            quantity_config_eutra: Some(unfiltered),
+            ..Default::default()
+        }),
         meas_object_to_add_mod_list: Some(vec![MeasObjectToAddMod {
             meas_object_id: MEASUREMENT,
             meas_object: MeasObject::Eutra(object),

@@ -99,6 +99,20 @@ fn a_handover_on_event_a3_interrupts_the_speech_for_under_60_ms() {
 }
 
 #[test]
+fn a_fast_crossing_is_reported_before_the_neighbour_is_3_db_past_the_offset() {
+    const DB_A_MS: f32 = 0.013;
+    let (mut air, _) = two_cells(Some(2), subscriber(1, |_| {}), |_| {});
+    let mut lead_db = -10.0;
+    while air.sites[0].times(|event| matches!(event, Event::MeasurementReport { .. })).is_empty() {
+        lead_db += 10.0 * DB_A_MS;
+        assert!(lead_db < f32::from(air.network().config().connections.a3_offset_db) + 3.0);
+        air.handsets[0].rsrp_dbm = vec![-80.0, -80.0 + lead_db];
+        air.run(10);
+    }
+    assert!(lead_db > 3.0, "{lead_db}");
+}
+
+#[test]
 fn acknowledged_data_survives_a_handover_on_a_lossy_link() {
     for pattern in [Some(0), Some(2), None] {
         let (mut air, c_rnti) = two_cells(pattern, subscriber(1, |_| {}), |_| {});
