@@ -16,6 +16,8 @@ use crate::messages::{
 const SMOOTHING_MS: f32 = 100.0;
 /// A neighbour that has not been measured for this long is gone.
 const STALE_MS: u64 = 2000;
+/// A level older than this is not held against the serving cell's, which has moved on meanwhile.
+const FRESH_MS: u64 = 250;
 /// No reselection follows another within this time, and no request for a cell is repeated within it.
 const SETTLING_MS: u64 = 1000;
 /// A barred or forbidden cell is no candidate for this long.
@@ -70,11 +72,15 @@ impl Reselection {
         cell.at = now;
     }
 
-    /// The smoothed level of every cell lately measured.
+    /// The smoothed level of every cell that is being measured.
     pub(super) fn levels(&self, now: u64) -> impl Iterator<Item = (Pci, Level)> {
+        self.measured_within(FRESH_MS, now)
+    }
+
+    fn measured_within(&self, milliseconds: u64, now: u64) -> impl Iterator<Item = (Pci, Level)> {
         self.cells
             .iter()
-            .filter(move |(_, cell)| now - cell.at < STALE_MS)
+            .filter(move |(_, cell)| now - cell.at < milliseconds)
             .map(|(&pci, cell)| (pci, cell.level))
     }
 
@@ -84,8 +90,9 @@ impl Reselection {
 
     /// The strongest cell that is a candidate.
     pub(super) fn strongest(&self, now: u64) -> Option<Pci> {
-        let candidates =
-            self.levels(now).filter(|(pci, _)| self.excluded.get(pci).is_none_or(|&until| until <= now));
+        let candidates = self
+            .measured_within(STALE_MS, now)
+            .filter(|(pci, _)| self.excluded.get(pci).is_none_or(|&until| until <= now));
         candidates.max_by(|(_, one), (_, other)| one.rsrp_dbm.total_cmp(&other.rsrp_dbm)).map(|(pci, _)| pci)
     }
 
@@ -145,8 +152,8 @@ impl Reselection {
             let excluded = self.excluded.get(&pci).is_some_and(|&until| now < until);
             let rank = rank(pci, cell.level, info).filter(|&rank| rank > to_beat && !excluded);
             cell.better_since = rank.and(cell.better_since.or(Some(now)));
-            let proven =
-                cell.better_since.is_some_and(|since| cell.at.saturating_sub(since) as f32 >= wait_ms);
+            let proven = now - cell.at < FRESH_MS
+                && cell.better_since.is_some_and(|since| cell.at.saturating_sub(since) as f32 >= wait_ms);
             if proven && rank > best.map(|(rank, _)| rank) {
                 best = rank.map(|rank| (rank, pci));
             }

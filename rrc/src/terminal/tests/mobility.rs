@@ -48,6 +48,15 @@ fn a_neighbour_must_beat_hysteresis_and_offset_for_the_reselection_time() {
 }
 
 #[test]
+fn a_neighbour_that_is_no_longer_heard_is_not_chosen() {
+    let mut bench = with_reselection(|sib3| sib3.intra_freq_cell_reselection_info.t_reselection_eutra = 0);
+    assert_eq!(bench.measure(&[-70.0, -80.0], 10), None);
+    assert_eq!(bench.measure(&[-70.0], 300), None);
+    assert_eq!(bench.measure(&[-100.0], 1500), None);
+    assert_eq!(bench.measure(&[-100.0, -80.0], 10), Some((0, 2)));
+}
+
+#[test]
 fn neighbours_are_sought_only_below_s_intra_search() {
     let wanted = [-99.0, -101.0].map(|rsrp_dbm| {
         let mut bench = with_reselection(|_| {});
