@@ -7,7 +7,7 @@ use btrunc_rrc::STmsi;
 use btrunc_rrc::network::Event;
 
 use super::Site;
-use crate::scenario::HANG_MS;
+use crate::scenario::{Action, HANG_MS};
 
 /// The keys under which the lab cell secures every terminal. It has no core network to authenticate
 /// against, so they are fixed and public, and protect nothing.
@@ -69,6 +69,10 @@ impl Session {
         Self { purpose, parties, for_ms, announced: false, ends_ms: None }
     }
 
+    pub(super) fn holds_floor(&self, group: usize) -> bool {
+        self.purpose == Purpose::Floor { group } && self.is_set_up()
+    }
+
     fn has(&self, terminal: usize) -> bool {
         self.parties.iter().any(|party| party.terminal == terminal)
     }
@@ -83,24 +87,46 @@ impl Session {
 }
 
 impl Site {
+    /// Why a step cannot be taken now, if it cannot.
+    pub(super) fn obstacle(&self, action: &Action) -> Option<String> {
+        let name = |terminal: usize| &self.scenario.terminals()[terminal].name;
+        let purposes = |terminal| {
+            self.sessions.iter().filter(move |session| session.has(terminal)).map(|session| session.purpose)
+        };
+        match *action {
+            Action::Talk { terminal, group, .. } => purposes(terminal)
+                .any(|purpose| purpose == Purpose::Floor { group })
+                .then(|| format!("{} is talking to that group already", name(terminal))),
+            Action::Dial { caller, callee, .. } => [caller, callee]
+                .into_iter()
+                .find(|&party| purposes(party).any(|purpose| matches!(purpose, Purpose::Individual { .. })))
+                .map(|busy| format!("{} is in an individual call already", name(busy))),
+            _ => None,
+        }
+    }
+
     /// Answers the news of a cell.
     pub(super) fn follow(&mut self, cell: usize, event: &Event) {
         let member_at = |c_rnti| self.members.iter().position(|member| member.place == Some((cell, c_rnti)));
         match *event {
             Event::Connected { c_rnti, s_tmsi, .. } => self.admit((cell, c_rnti), s_tmsi),
             Event::Secured { c_rnti, .. } => {
-                member_at(c_rnti).into_iter().for_each(|terminal| self.members[terminal].secured = true)
+                let Some(terminal) = member_at(c_rnti) else { return };
+                self.members[terminal].secured = true;
             }
             Event::DrbSetup { c_rnti, drb, .. } => {
-                member_at(c_rnti).into_iter().for_each(|terminal| self.confirm(terminal, drb))
+                let Some(terminal) = member_at(c_rnti) else { return };
+                self.confirm(terminal, drb);
             }
             Event::Sdu { c_rnti, drb, ref data, .. } => {
-                member_at(c_rnti).into_iter().for_each(|terminal| self.relay(cell, terminal, drb, data));
+                let Some(terminal) = member_at(c_rnti) else { return };
+                self.relay(cell, terminal, drb, data);
             }
             Event::MeasurementReport { c_rnti, ref neighbours, .. } => {
-                if let (Some(terminal), Some(&(pci, _))) = (member_at(c_rnti), neighbours.first()) {
-                    self.hand_over(terminal, (cell, c_rnti), pci);
-                }
+                let (Some(terminal), Some(&(pci, _))) = (member_at(c_rnti), neighbours.first()) else {
+                    return;
+                };
+                self.hand_over(terminal, (cell, c_rnti), pci);
             }
             Event::Reestablished { c_rnti, previous, .. } => {
                 let was_there =
@@ -111,7 +137,8 @@ impl Site {
                     .for_each(|member| member.place = Some((cell, c_rnti)));
             }
             Event::Disconnected { c_rnti, .. } => {
-                member_at(c_rnti).into_iter().for_each(|terminal| self.forget(terminal))
+                let Some(terminal) = member_at(c_rnti) else { return };
+                self.forget(terminal);
             }
             _ => {}
         }
@@ -189,11 +216,8 @@ impl Site {
         }
         if !session.is_set_up() {
             session.ends_ms = Some(self.now_ms);
-        } else if matches!(session.purpose, Purpose::Floor { .. }) {
-            let holders = self
-                .sessions
-                .iter_mut()
-                .filter(|other| other.purpose == session.purpose && other.is_set_up());
+        } else if let Purpose::Floor { group } = session.purpose {
+            let holders = self.sessions.iter_mut().filter(|other| other.holds_floor(group));
             holders.for_each(|holder| holder.ends_ms = Some(self.now_ms));
         }
     }

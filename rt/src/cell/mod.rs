@@ -73,6 +73,8 @@ pub struct Site {
     /// For each terminal.
     members: Vec<Member>,
     sessions: Vec<Session>,
+    /// The steps that were taken in the latest subframe.
+    taken: Vec<Action>,
     /// The SDUs that entered the cells in the latest subframe, by group.
     sent: Vec<(usize, Vec<u8>)>,
     events: VecDeque<Event>,
@@ -103,6 +105,7 @@ impl Site {
             calls: BTreeMap::new(),
             members: vec![Member::default(); scenario.terminals().len()],
             sessions: Vec::new(),
+            taken: Vec::new(),
             sent: Vec::new(),
             events: VecDeque::new(),
         })
@@ -137,12 +140,18 @@ impl Site {
     /// collected are dropped.
     pub fn step(&mut self) -> Result<()> {
         self.events.clear();
+        self.taken.clear();
         self.collect();
         let scenario = self.scenario.clone();
         for action in scenario.actions_at(self.now_ms) {
             let tgid = action.group().map(|group| scenario.groups()[group].tgid());
             self.events.push_back(Event::Step { tgid, text: action.describe(&scenario) });
-            self.act(action);
+            if let Some(reason) = self.obstacle(action) {
+                self.events.push_back(Event::Refused(0, reason));
+            } else {
+                self.act(action);
+                self.taken.push(action.clone());
+            }
         }
         self.advance_sessions();
         self.send_traffic();
@@ -183,6 +192,10 @@ impl Site {
         &self.scenario
     }
 
+    pub(crate) fn taken(&self) -> &[Action] {
+        &self.taken
+    }
+
     pub(crate) fn sent(&self) -> &[(usize, Vec<u8>)] {
         &self.sent
     }
@@ -209,7 +222,11 @@ impl Site {
         let call = |group: usize| &scenario.groups()[group].call;
         match *action {
             Action::Call { group, ref cells, for_ms } => {
-                self.start_call(group, cells, Some(self.feeds[group].start(self.now_ms, for_ms)));
+                let feed = Some(self.feeds[group].start(self.now_ms, for_ms));
+                match self.calls.get_mut(&group) {
+                    Some(set_up_for_a_talker) => set_up_for_a_talker.feed = feed,
+                    None => self.start_call(group, cells, feed),
+                }
             }
             Action::Release { group } => self.release_call(group),
             Action::Nas { group, ref bytes } => {
@@ -268,11 +285,13 @@ impl Site {
     fn send_traffic(&mut self) {
         self.sent.clear();
         for (&group, call) in &mut self.calls {
-            for sdu in call.feed.iter_mut().flat_map(|feed| feed.poll(self.now_ms)) {
+            let tgid = self.scenario.groups()[group].tgid();
+            // The call's own traffic runs on unheard while a terminal has the floor.
+            let is_heard = !self.sessions.iter().any(|session| session.holds_floor(group));
+            for sdu in call.feed.iter_mut().flat_map(|feed| feed.poll(self.now_ms)).filter(|_| is_heard) {
                 for &cell in &call.cells {
-                    let outcome =
-                        self.stations[cell].network.send_sdu(self.scenario.groups()[group].tgid(), 0, &sdu);
-                    if let Some(error) = outcome.err().filter(|_| !std::mem::replace(&mut call.refused, true))
+                    if let Err(error) = self.stations[cell].network.send_sdu(tgid, 0, &sdu)
+                        && !std::mem::replace(&mut call.refused, true)
                     {
                         self.events.push_back(Event::Refused(cell, error.to_string()));
                     }

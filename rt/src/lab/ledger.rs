@@ -85,7 +85,8 @@ pub(super) struct Ledger {
     sent_order: VecDeque<(f64, u64)>,
     /// When a terminal last became able to follow a call, or any call.
     ready_ms: HashMap<(usize, Option<Origin>), f64>,
-    open: HashMap<(usize, Origin), usize>,
+    /// The receptions under way of a terminal and an origin: one for each turn of a talker.
+    open: HashMap<(usize, Origin), Vec<usize>>,
     pub(super) receptions: Vec<Reception>,
     /// SDUs that were delivered and that nobody sent, or that came twice or out of order.
     pub(super) wrong: u64,
@@ -129,7 +130,13 @@ impl Ledger {
             return;
         };
         let key = (terminal, self.calls[sent.call].origin);
-        let index = self.open.get(&key).copied().filter(|&index| self.receptions[index].call == sent.call);
+        let index = self
+            .open
+            .get(&key)
+            .into_iter()
+            .flatten()
+            .rfind(|&&index| self.receptions[index].call == sent.call)
+            .copied();
         let index = index.unwrap_or_else(|| self.enter(now_ms, terminal, sent));
         let reception = &mut self.receptions[index];
         if sent.number < reception.next {
@@ -145,7 +152,10 @@ impl Ledger {
 
     /// `terminal` stops following a call, which has `ended` or goes on without it.
     pub(super) fn leave(&mut self, terminal: usize, origin: Origin, ended: bool) {
-        if let Some(index) = self.open.remove(&(terminal, origin)).filter(|_| ended) {
+        let turns = self.open.remove(&(terminal, origin)).filter(|_| ended).unwrap_or_default();
+        // Only the last turn has an end to miss: the others were cut off on purpose.
+        let last_ms = |&index: &usize| self.receptions[index].last_ms;
+        if let Some(index) = turns.into_iter().max_by(|a, b| last_ms(a).total_cmp(&last_ms(b))) {
             let reception = &mut self.receptions[index];
             reception.lost += self.calls[reception.call].sdus - reception.next;
         }
@@ -157,7 +167,7 @@ impl Ledger {
             [None, Some(origin)].into_iter().filter_map(|origin| self.ready_ms.get(&(terminal, origin)));
         let since_ms = ready.copied().fold(requested_ms, f64::max);
         let late = since_ms > requested_ms && first.number > 0;
-        self.open.insert((terminal, origin), self.receptions.len());
+        self.open.entry((terminal, origin)).or_default().push(self.receptions.len());
         self.receptions.push(Reception {
             terminal,
             origin,

@@ -113,13 +113,15 @@ impl Lab {
     pub fn step(&mut self) -> Result<()> {
         self.events.clear();
         let (scenario, now_ms) = (self.site.scenario().clone(), self.site.now_ms());
-        scenario.actions_at(now_ms).try_for_each(|action| self.act(&scenario, action))?;
         for (terminal, handset) in self.handsets.iter_mut().enumerate() {
             for (origin, sdu) in handset.speak(now_ms) {
                 self.ledger.send(now_ms as f64, origin, Some(terminal), &sdu);
             }
         }
         self.site.step()?;
+        for action in self.site.taken().to_vec() {
+            self.act(now_ms as f64, &scenario, &action)?;
+        }
         for (group, sdu) in self.site.sent() {
             self.ledger.send(now_ms as f64, Origin::Group(scenario.groups()[*group].tgid()), None, sdu);
         }
@@ -165,8 +167,7 @@ impl Lab {
     }
 
     /// The terminals' part in a step.
-    fn act(&mut self, scenario: &Scenario, action: &Action) -> Result<()> {
-        let now_ms = self.site.now_ms() as f64;
+    fn act(&mut self, now_ms: f64, scenario: &Scenario, action: &Action) -> Result<()> {
         let tgid = |group: usize| scenario.groups()[group].tgid();
         match *action {
             Action::Call { group, .. } => self.ledger.request(now_ms, Origin::Group(tgid(group)), None),
@@ -176,20 +177,18 @@ impl Lab {
             }
             Action::Connect { terminal } => self.handsets[terminal].connect(),
             Action::Talk { terminal, group, for_ms } => {
-                self.prepare(
-                    terminal,
-                    Speech {
-                        origin: Origin::Group(tgid(group)),
-                        feed: self.site.feed(group, terminal)?,
-                        for_ms,
-                    },
-                );
+                let feed = self.site.feed(group, terminal)?;
+                self.prepare(now_ms, terminal, Speech { origin: Origin::Group(tgid(group)), feed, for_ms });
                 self.handsets[terminal].connect();
             }
             Action::Dial { caller, callee, ref traffic, for_ms, .. } => {
                 for terminal in [caller, callee] {
                     let feed = Feed::of_terminal(traffic, terminal)?;
-                    self.prepare(terminal, Speech { origin: Origin::Terminal(terminal), feed, for_ms });
+                    self.prepare(
+                        now_ms,
+                        terminal,
+                        Speech { origin: Origin::Terminal(terminal), feed, for_ms },
+                    );
                 }
                 self.handsets[caller].connect();
             }
@@ -198,8 +197,8 @@ impl Lab {
         Ok(())
     }
 
-    fn prepare(&mut self, terminal: usize, speech: Speech) {
-        self.ledger.request(self.site.now_ms() as f64, speech.origin, Some(terminal));
+    fn prepare(&mut self, now_ms: f64, terminal: usize, speech: Speech) {
+        self.ledger.request(now_ms, speech.origin, Some(terminal));
         self.handsets[terminal].prepare(speech);
     }
 

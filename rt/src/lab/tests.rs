@@ -17,6 +17,7 @@ struct Played {
     /// With the time in milliseconds, and the terminal.
     news: Vec<(f64, usize, News)>,
     network: Vec<(u64, network::Event)>,
+    refusals: Vec<String>,
 }
 
 impl Played {
@@ -34,10 +35,16 @@ fn built_in(name: &str) -> String {
     Scenario::built_in(name).unwrap().into()
 }
 
-fn play_with(text: &str, mut each_subframe: impl FnMut(&Lab)) -> Played {
+fn play_with(text: &str, each_subframe: impl FnMut(&Lab)) -> Played {
+    let played = play_with_refusals(text, each_subframe);
+    assert!(played.refusals.is_empty(), "{:?} in\n{text}", played.refusals);
+    played
+}
+
+fn play_with_refusals(text: &str, mut each_subframe: impl FnMut(&Lab)) -> Played {
     let scenario: Scenario = text.parse().unwrap_or_else(|error| panic!("{error} in\n{text}"));
     let mut lab = Lab::new(&scenario, |_, config| config.carrier_range_hz = 5e3).unwrap();
-    let (mut news, mut network) = (Vec::new(), Vec::new());
+    let (mut news, mut network, mut refusals) = (Vec::new(), Vec::new(), Vec::new());
     while !lab.site().is_done() {
         lab.step().unwrap();
         each_subframe(&lab);
@@ -47,14 +54,14 @@ fn play_with(text: &str, mut each_subframe: impl FnMut(&Lab)) -> Played {
                     news.push((time * 1e3, terminal, new));
                 }
                 Event::Site(cell::Event::Cell(_, event)) => network.push((lab.site().now_ms(), event)),
-                Event::Site(cell::Event::Refused(_, reason)) => panic!("{reason} in\n{text}"),
+                Event::Site(cell::Event::Refused(_, reason)) => refusals.push(reason),
                 _ => {}
             }
         }
     }
     let report = lab.finish();
     assert_eq!(report.wrong_sdus, 0, "{text}");
-    Played { report, news, network }
+    Played { report, news, network, refusals }
 }
 
 fn play(text: &str) -> Played {
@@ -387,4 +394,49 @@ fn a_talker_that_is_rejected_gives_up() {
     ));
     assert_eq!(played.count(|news| matches!(news, News::Disconnected(_))), 1);
     assert_eq!(played.tally(), []);
+}
+
+/// Two terminals and a group in a small cell, with these steps.
+fn pair(steps: &str) -> String {
+    format!(
+        "{QUICK_START}cell.bandwidth_mhz = 3
+         duration_ms = 700
+         group = {{ name = 'g', id = 46001234567 }}
+         terminal = [{{ name = 'a', antennas = 1 }}, {{ name = 'b', antennas = 1 }}]
+         step = [{steps}]"
+    )
+}
+
+#[test]
+fn a_call_s_own_speech_gives_way_to_a_talker_whichever_began_first() {
+    for (call_ms, talk_ms) in [(60, 150), (150, 60)] {
+        let played = play(&pair(&format!(
+            "{{ at_ms = {call_ms}, call = 'g', for_ms = 460 }}, {{ at_ms = {talk_ms}, talk = 'a', group = 'g', for_ms = 100 }}"
+        )));
+        let of_b = |relayed| {
+            let receptions = played.report.receptions.iter();
+            let heard = receptions.filter(|one| (one.terminal, one.relayed) == (1, relayed));
+            Vec::from_iter(heard.map(|one| (one.heard, one.lost)))
+        };
+        assert!(
+            matches!((&of_b(true)[..], &of_b(false)[..]), ([(5, 0)], [(10..20, 0)])),
+            "{:?}",
+            played.report.receptions
+        );
+    }
+}
+
+#[test]
+fn a_terminal_that_is_talking_or_in_a_call_cannot_begin_again() {
+    let talk = |at_ms| format!("{{ at_ms = {at_ms}, talk = 'a', group = 'g', for_ms = 200 }}");
+    let dial = |from, to| format!("{{ at_ms = 60, dial = '{from}', to = '{to}', for_ms = 200 }}");
+    for (steps, refusal, listeners) in [
+        ([talk(60), talk(200)], "a is talking to that group already", 1),
+        ([dial('a', 'b'), dial('b', 'a')], "b is in an individual call already", 2),
+    ] {
+        let played = play_with_refusals(&pair(&steps.join(", ")), |_| {});
+        assert_eq!(played.refusals, [refusal]);
+        assert_eq!(played.tally(), vec![(10, 0); listeners]);
+        assert_eq!(played.count(|news| matches!(news, News::Disconnected(_))), listeners);
+    }
 }

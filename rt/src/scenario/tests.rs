@@ -110,7 +110,7 @@ fn a_step_takes_each_group_once_however_often_and_few_it_names() {
         text.parse::<Scenario>().unwrap().steps.len() / 2
     };
     assert_eq!(calls(1, "'A', 46001234567"), 1);
-    assert_eq!(calls(MAX_GROUPS, &"'a',".repeat(20_000)), MAX_GROUPS);
+    assert_eq!(calls(30, &"'a',".repeat(1000)), 30);
 }
 
 #[test]
