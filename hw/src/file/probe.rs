@@ -73,21 +73,18 @@ impl Probe {
     fn cost(&self, format: Format) -> f64 {
         let values = self.values(format);
         let (width, lattice) = (4.0 * format.size() as f64, lattice_step(&values));
-        let step = |value: f64| {
-            let own = match format.scalar {
-                Scalar::F32 => value.abs() * f64::from(f32::EPSILON) * MEAN_ULP,
-                Scalar::F64 => value.abs() * f64::EPSILON * MEAN_ULP,
-                _ => format.full_scale().recip(),
-            };
-            own.max(lattice)
-        };
+        // Floats that were converted leave the low bits of their fractions unused.
+        let used =
+            values.iter().fold(1 << (f64::MANTISSA_DIGITS - 1), |used: u64, value| used | value.to_bits());
+        let precision = MEAN_ULP * f64::EPSILON * f64::from(used.trailing_zeros()).exp2();
         let block_cost = |block: &[f64]| {
             let centre = mean(block.iter().copied());
             let variance = mean(block.iter().map(|value| (value - centre).powi(2)));
             let log_step = if format.is_float() {
-                mean(block.iter().map(|&value| step(value)).filter(|&step| step > 0.0).map(f64::log2))
+                let steps = block.iter().map(|value| lattice.max(value.abs() * precision));
+                mean(steps.filter(|&step| step > 0.0).map(f64::log2))
             } else {
-                step(0.0).log2()
+                lattice.max(format.full_scale().recip()).log2()
             };
             let bits = 0.5 * (TAU * E * variance).log2() - log_step;
             if bits.is_finite() { bits.clamp(1.0, width) * 8.0 / width } else { 8.0 }
@@ -142,15 +139,19 @@ pub(super) fn gain(format: Format, bytes: &[u8]) -> Option<f64> {
 
 /// The spacing of `values` if they lie on a lattice, as those of a narrower type do once converted; else 0.
 ///
-/// On a lattice the least gap between two values is a common one. Off it, the least gaps are all unlike.
+/// On a lattice the least gap between two values is a common one, and most others are small multiples of it.
 fn lattice_step(values: &[f64]) -> f64 {
     let mut sorted: Vec<f64> = values.iter().copied().filter(|value| value.is_finite()).collect();
     sorted.sort_unstable_by(f64::total_cmp);
-    let mut gaps: Vec<f64> =
-        sorted.windows(2).map(|pair| pair[1] - pair[0]).filter(|&gap| gap > 0.0).collect();
+    let runs: Vec<&[f64]> = sorted.chunk_by(|a, b| a == b).collect();
+    // A gap counts as often as the values on both sides of it occur, so that stray ones count for little.
+    let repeated =
+        |pair: &[&[f64]]| std::iter::repeat_n(pair[1][0] - pair[0][0], pair[0].len().min(pair[1].len()));
+    let mut gaps: Vec<f64> = runs.windows(2).flat_map(repeated).collect();
     gaps.sort_unstable_by(f64::total_cmp);
     let percentile = |rank: usize| gaps.get(gaps.len() * rank / 100).copied().unwrap_or(0.0);
-    if percentile(12) <= 2.0 * percentile(2) { percentile(2) } else { 0.0 }
+    let step = percentile(10);
+    if percentile(25) <= 1.1 * step && percentile(75) <= 8.0 * step { step } else { 0.0 }
 }
 
 fn mean(values: impl Iterator<Item = f64>) -> f64 {

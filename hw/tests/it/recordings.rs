@@ -289,6 +289,16 @@ fn samples_converted_from_a_narrower_type_are_recognised_and_not_doubted() {
 }
 
 #[test]
+fn a_header_of_text_does_not_mislead_the_guess() {
+    let (folder, header) =
+        (tempdir().unwrap(), "{'descr': '<c8', 'fortran_order': False, 'shape': (20000,), }");
+    let samples = bytes_of(&signal(20_000, 0.1, 14), |v| ((v * 128.0).round() / 128.0).to_le_bytes());
+    fs::write(folder.path().join("x"), [format!("{header:128}").into_bytes(), samples].concat()).unwrap();
+    let warnings = open_file(&folder.path().join("x"), &raw("")).unwrap().info().warnings.concat();
+    assert!(warnings.contains("looks like cf32_le "), "{warnings}");
+}
+
+#[test]
 fn real_recordings_are_recognised_and_not_doubted() {
     let Some(folder) = shared("off-air") else { return };
     let files: Vec<_> = folder.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
