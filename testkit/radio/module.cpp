@@ -13,7 +13,7 @@
 //   buffer=MS     how far the reader may lag before samples are lost (100)
 //   log=FILE      append a line for each setting, burst and misuse
 //   slow_start=MS starting the receiver takes this long, the first time
-//   no_clock=1    no hardware time, as on an RTL-SDR
+//   no_clock=1    no hardware time and no choice of reference, as on an RTL-SDR
 //   overflow_at, loss_at (both lose gap=MS), pause_at (for pause=MS), hang_at, reset_at, unplug_at,
 //   late_at, underflow_at: the fault happens once, at this time
 
@@ -98,7 +98,10 @@ public:
         log(word(direction) + " antenna " + (sides[direction].antenna = name));
     }
     std::string getAntenna(int direction, size_t) const override { return sides[direction].antenna; }
-    std::vector<std::string> listClockSources() const override { return {"internal", "external"}; }
+    std::vector<std::string> listClockSources() const override {
+        if (number("no_clock")) return {};
+        return {"internal", "external"};
+    }
     void setClockSource(const std::string &source) override { log("clock " + source); }
     SoapySDR::Range getGainRange(int, size_t) const override { return {0, 76}; }
     double getGain(int direction, size_t) const override { return sides[direction].gain; }

@@ -193,6 +193,8 @@ fn without_a_clock_an_overflow_is_a_break_and_nothing_can_be_sent() {
         );
         bench.transmitter(1);
         assert_says(open_radio(&bench.config), &["no hardware clock"]);
+        bench.config.clock = Some("external".into());
+        assert_says(open_radio(&bench.config), &["no choice of clock source"]);
     });
 }
 

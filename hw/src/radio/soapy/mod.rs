@@ -200,11 +200,13 @@ fn open_transmitter(
     Ok(Box::new(transmit::Transmitter::new(shared.clone(), side, transmit.gain.unwrap_or(lowest), advance)?))
 }
 
-/// `wanted` as the device spells it, if it is among `offered` or the device offers no list.
+/// `wanted` as the device spells it, if it is among `offered`. A driver that offers none would ignore it.
 fn one_of(wanted: &str, offered: &[String], what: &str) -> Result<String> {
     match offered.iter().find(|name| name.eq_ignore_ascii_case(wanted)) {
         Some(name) => Ok(name.clone()),
-        None if offered.is_empty() => Ok(wanted.replace('\0', "")),
+        None if offered.is_empty() => Err(usage!(
+            "the radio's driver offers no choice of {what}: leave `{wanted}` out, or update the driver"
+        )),
         None => Err(usage!("the radio has no {what} `{wanted}`: choose from {}", offered.join(", "))),
     }
 }
