@@ -7,7 +7,7 @@ use std::io;
 use anyhow::Result;
 use btrunc_rrc::messages::Channel;
 use btrunc_rrc::warning::Profile;
-use serde_json::{Map, Value};
+use serde_json::Value;
 
 use crate::failure::usage;
 use crate::output::{json, print, warn};
@@ -61,8 +61,10 @@ fn decode_lines(args: &Args) -> Result<()> {
             Ok((bytes, message)) => {
                 print(message)?;
                 for warning in warnings.find(args.channel, &bytes) {
-                    let event = Map::from_iter([("event".to_owned(), "alert".into())]);
-                    let event = event.into_iter().chain(warning.to_json(args.alert_profile)).collect();
+                    let event = json::merge([
+                        serde_json::json!({"event": "alert"}),
+                        json::alert(&warning, args.alert_profile),
+                    ]);
                     print(json::line(&event))?;
                 }
             }

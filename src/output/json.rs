@@ -6,7 +6,7 @@ use btrunc_phy::sync::{FoundCell, Quality};
 use btrunc_phy::{CyclicPrefix, Duplex, PhichDuration, Tti};
 use btrunc_rrc::messages::BcchDlSchMessage;
 use btrunc_rrc::terminal::{self, CellAccess};
-use btrunc_rrc::warning::is_control;
+use btrunc_rrc::warning::{Body, Profile, SerialNumber, Warning, is_control};
 use btrunc_rt::latency::Percentiles;
 use btrunc_rt::receiver::{Event, EventKind, Status, Summary};
 use serde_json::{Map, Value, json};
@@ -136,7 +136,7 @@ fn of_terminal(event: &terminal::Event, detail: Detail) -> Option<(&'static str,
         E::CallEnd { tgid, cause, .. } => {
             ("call_end", json!({"tgid": tgid.to_string(), "cause": cause.to_string()}))
         }
-        E::Alert(warning) => ("alert", Value::Object(warning.to_json(detail.alert_profile))),
+        E::Alert(warning) => ("alert", alert(warning, detail.alert_profile)),
         E::CampOn(pci) => ("cell_change", json!({"pci": pci.get()})),
         E::Paged { priority, .. } => ("paged", json!({"priority": priority})),
         E::Connected { c_rnti, .. } => ("connected", json!({"c_rnti": c_rnti.0})),
@@ -167,6 +167,24 @@ fn cell(found: &FoundCell) -> Value {
         "inverted": found.inverted.then_some(true),
     });
     merge([fields, quality(found.quality)])
+}
+
+/// The fields of an `alert` event.
+pub(crate) fn alert(warning: &Warning, profile: Profile) -> Value {
+    let serial = SerialNumber(warning.serial);
+    let head = json!({
+        "sib": warning.sib, "message_id": warning.message_id, "serial": warning.serial,
+        "meaning": profile.meaning(warning.message_id), "scope": serial.scope(),
+        "message_code": serial.message_code(), "update": serial.update_number(),
+    });
+    let primary = warning.warning_type.map(|kind| {
+        json!({"warning_type": kind.hazard.to_string(), "user_alert": kind.user_alert, "popup": kind.popup})
+    });
+    let content = warning.content.as_ref().map(|content| {
+        let hex = if let Body::Data(data) = &content.body { Some(hex::encode(data)) } else { None };
+        json!({"coding_scheme": content.coding_scheme, "language": content.language, "text": warning.text(), "hex": hex})
+    });
+    merge([head, primary.unwrap_or_default(), content.unwrap_or_default()])
 }
 
 fn sib1(access: &CellAccess) -> Value {
@@ -218,4 +236,28 @@ fn object(fields: impl Iterator<Item = (&'static str, Value)>) -> Map<String, Va
 /// Adding zero turns a negative zero into a plain one.
 pub(crate) fn rounded(value: impl Into<f64>, decimals: i32) -> f64 {
     (value.into() * 10_f64.powi(decimals)).round() / 10_f64.powi(decimals) + 0.0
+}
+
+#[cfg(test)]
+mod tests {
+    use btrunc_rrc::messages::{Sib, Sib10};
+    use btrunc_rrc::warning::Receiver;
+
+    use super::*;
+
+    #[test]
+    fn a_primary_notification_shows_its_type_and_bits() {
+        let sib = Sib10 {
+            message_identifier: 4355,
+            serial_number: 0x3010,
+            warning_type: vec![7, 0x80],
+            ..Sib10::default()
+        };
+        let warning = Receiver::default().handle_sib(&Sib::Sib10(sib), 0).unwrap();
+        let expected = json!({
+            "sib": 10, "message_id": 4355, "serial": 12304, "meaning": "ETWS test", "scope": "cell-immediate",
+            "message_code": 769, "update": 0, "warning_type": "test", "user_alert": true, "popup": true,
+        });
+        assert_eq!(alert(&warning, Profile::Cmas), expected);
+    }
 }

@@ -24,8 +24,6 @@ pub mod umts;
 
 use std::fmt::Write;
 
-use serde_json::{Map, Value as Json, json};
-
 pub use broadcaster::{Broadcaster, Request};
 pub use content::{Body, Content};
 pub use identifier::{Hazard, Profile, SerialNumber, WarningType};
@@ -126,37 +124,6 @@ impl Warning {
         }
     }
 
-    /// The fields of an `alert` event.
-    pub fn to_json(&self, profile: Profile) -> Map<String, Json> {
-        let serial = SerialNumber(self.serial);
-        let mut fields = vec![
-            ("sib", json!(self.sib)),
-            ("message_id", json!(self.message_id)),
-            ("serial", json!(self.serial)),
-            ("meaning", json!(profile.meaning(self.message_id))),
-            ("scope", json!(serial.scope())),
-            ("message_code", json!(serial.message_code())),
-            ("update", json!(serial.update_number())),
-        ];
-        if let Some(WarningType { hazard, user_alert, popup }) = self.warning_type {
-            let name = hazard.to_string();
-            fields.extend([
-                ("warning_type", json!(name)),
-                ("user_alert", json!(user_alert)),
-                ("popup", json!(popup)),
-            ]);
-        }
-        if let Some(content) = &self.content {
-            fields.push(("coding_scheme", json!(content.coding_scheme)));
-            fields.extend(content.language.as_ref().map(|language| ("language", json!(language))));
-            fields.push(match &content.body {
-                Body::Text(text) => ("text", json!(text)),
-                Body::Data(data) => ("hex", json!(hex::encode(data))),
-            });
-        }
-        fields.into_iter().map(|(name, value)| (name.to_owned(), value)).collect()
-    }
-
     /// One line for a person, safe to print.
     pub fn describe(&self, profile: Profile) -> String {
         let (meaning, serial) = (profile.meaning(self.message_id), SerialNumber(self.serial));
@@ -212,11 +179,9 @@ mod tests {
 
     #[test]
     fn a_primary_notification_shows_its_type_and_bits() {
-        let fields = Warning::primary(4355, 0x3010, &[0x07, 0x80]).to_json(Profile::Cmas);
-        let expected = json!({
-            "sib": 10, "message_id": 4355, "serial": 12304, "meaning": "ETWS test", "scope": "cell-immediate",
-            "message_code": 769, "update": 0, "warning_type": "test", "user_alert": true, "popup": true,
-        });
-        assert_eq!(Json::Object(fields), expected);
+        assert_eq!(
+            Warning::primary(4355, 0x3010, &[0x07, 0x80]).describe(Profile::Cmas),
+            "ETWS test (identifier 4355, code 769, update 0, scope cell-immediate): test, user alert on, pop-up on"
+        );
     }
 }
