@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::{Refused, check_size};
+use super::{Refused, admit};
 use crate::pdcp::{self, Entity, Received};
 use crate::rlc::{Am, AmConfig, UmConfig, UmReceiver, UmSender};
 use crate::security::{Cipher, Direction, Integrity};
@@ -71,6 +71,13 @@ impl Rlc {
             RlcMode::Um(UmConfig { sent_sn, received_sn, t_reordering_ms }) => {
                 Self::Um(UmSender::new(sent_sn).into(), UmReceiver::new(received_sn, t_reordering_ms).into())
             }
+        }
+    }
+
+    fn queued_bytes(&self) -> usize {
+        match self {
+            Self::Am(am) => am.queued_bytes(),
+            Self::Um(sender, _) => sender.queued_bytes(),
         }
     }
 
@@ -156,12 +163,12 @@ impl Bearer {
 
     /// Queues an SDU, and starts its discard timer.
     pub fn push(&mut self, now: u64, sdu: &[u8]) -> Result<(), Refused> {
-        check_size(sdu)?;
         self.handle_time(now);
+        admit(sdu, self.rlc.queued_bytes())?;
         if self.unsettled.len() >= MAX_UNSETTLED {
             return Err(Refused::Full);
         }
-        self.submit(self.pdcp.next_count(), sdu, self.config.discard_ms.map(|ms| now + u64::from(ms)))?;
+        self.submit(self.pdcp.next_count(), sdu, self.config.discard_ms.map(|ms| now + u64::from(ms)));
         self.pdcp.advance();
         Ok(())
     }
@@ -251,31 +258,28 @@ impl Bearer {
         self.pdcp.reestablish();
         (self.pdcp.cipher, self.pdcp.decipher, self.pdcp.integrity) = (cipher.clone(), cipher, integrity);
         (self.submitted, self.forged, self.pdcp.unverified) = (0, false, false);
-        // The old entity's window and queue together may hold more than the new queue: the excess is lost.
         if self.pdcp.lossless && self.config.status_report {
-            let _ = self.submit_pdu(self.pdcp.status_report(), None);
+            self.submit_pdu(self.pdcp.status_report(), None);
         }
         for Unsettled { count, sdu, deadline, .. } in std::mem::take(&mut self.unsettled) {
-            let _ = self.submit(count, &sdu, deadline);
+            self.submit(count, &sdu, deadline);
         }
     }
 
-    fn submit(&mut self, count: u32, sdu: &[u8], deadline: Option<u64>) -> Result<(), Refused> {
+    fn submit(&mut self, count: u32, sdu: &[u8], deadline: Option<u64>) {
         let index = self.submitted;
-        self.submit_pdu(self.pdcp.protect(count, sdu), deadline)?;
+        self.submit_pdu(self.pdcp.protect(count, sdu), deadline);
         if self.pdcp.lossless {
             self.unsettled.push_back(Unsettled { index, count, sdu: sdu.to_vec(), deadline });
         }
-        Ok(())
     }
 
-    fn submit_pdu(&mut self, pdu: Vec<u8>, deadline: Option<u64>) -> Result<(), Refused> {
+    fn submit_pdu(&mut self, pdu: Vec<u8>, deadline: Option<u64>) {
         match &mut self.rlc {
             Rlc::Am(am) => am.push(pdu, deadline),
             Rlc::Um(sender, _) => sender.push(pdu, deadline),
-        }?;
+        }
         self.submitted += 1;
-        Ok(())
     }
 
     fn receive(&mut self, pdu: Vec<u8>, out_of_order: bool) {

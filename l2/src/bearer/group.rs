@@ -2,7 +2,7 @@
 //!
 //! They are not ciphered, and the TSRB's MAC-I is sent as zero and not verified (reading 7).
 
-use super::{Refused, check_size};
+use super::{Refused, admit};
 use crate::pdcp::{self, DuplicateFilter, Pdu};
 use crate::rlc::{self, UmReceiver, UmSender};
 
@@ -46,10 +46,10 @@ impl GroupSender {
 
     /// Queues an SDU, and starts its discard timer.
     pub fn push(&mut self, now: u64, sdu: &[u8]) -> Result<(), Refused> {
-        check_size(sdu)?;
         self.handle_time(now);
+        admit(sdu, self.rlc.queued_bytes())?;
         let deadline = self.config.discard_ms.map(|ms| now + u64::from(ms));
-        self.rlc.push(self.config.pdcp_sn.frame(self.count, sdu), deadline)?;
+        self.rlc.push(self.config.pdcp_sn.frame(self.count, sdu), deadline);
         self.count = self.count.wrapping_add(1);
         Ok(())
     }

@@ -25,8 +25,28 @@ mod tests;
 pub use dedicated::{Bearer, BearerConfig, Fault, RlcMode};
 pub use group::{GroupBearer, GroupReceiver, GroupSender};
 
-pub use crate::rlc::Refused;
+use crate::pdcp::MAX_SDU_BYTES;
+use crate::rlc::MAX_QUEUED_BYTES;
 
-fn check_size(sdu: &[u8]) -> Result<(), Refused> {
-    if (1..=crate::pdcp::MAX_SDU_BYTES).contains(&sdu.len()) { Ok(()) } else { Err(Refused::Size) }
+/// Why an SDU was not queued.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Refused {
+    /// The SDU is empty or too long.
+    #[error("an SDU holds 1 to {MAX_SDU_BYTES} bytes")]
+    Size,
+    /// 4 MiB are waiting already, or on a lossless bearer 2047 SDUs are unacknowledged.
+    #[error("the bearer's queue is full")]
+    Full,
+}
+
+/// Whether `sdu` may join a queue of `queued_bytes`.
+fn admit(sdu: &[u8], queued_bytes: usize) -> Result<(), Refused> {
+    if !(1..=MAX_SDU_BYTES).contains(&sdu.len()) {
+        Err(Refused::Size)
+    } else if queued_bytes + sdu.len() > MAX_QUEUED_BYTES {
+        Err(Refused::Full)
+    } else {
+        Ok(())
+    }
 }

@@ -6,7 +6,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::rlc::{AmConfig, UmReceiver, UmSender};
-use crate::security::{Algorithm, Direction, Kenb};
+use crate::security::{Algorithm, Cipher, Direction, Kenb};
 use crate::{pdcp, rlc};
 
 const SHORT: GroupBearer = GroupBearer::new(rlc::SnLength::Five, pdcp::SnLength::Seven);
@@ -215,9 +215,23 @@ fn am_stalls_at_its_window_and_reports_a_dead_link() {
 }
 
 #[test]
+fn a_re_establishment_loses_nothing_of_a_full_queue_and_the_window_before_it() {
+    let mut link = Link::new(BearerConfig::data(1, AM), 100, 1);
+    let mut accepted = 0;
+    for _ in 0..2 {
+        while link.ends[0].push(link.now, &[7; 8000]).is_ok() {
+            accepted += 1;
+        }
+        (0..10).for_each(|_| link.step(9000));
+    }
+    link.ends[0].reestablish(Cipher::NULL, None);
+    assert_eq!(link.ends[0].pending_bytes() / 8000, accepted);
+}
+
+#[test]
 fn am_headers_follow_the_figures_of_the_standard() {
     let [mut sender, mut receiver] = [0, 1].map(|_| rlc::Am::new(AmConfig::default()));
-    sender.push(vec![1, 2, 3, 4], None).unwrap();
+    sender.push(vec![1, 2, 3, 4], None);
     assert_eq!(hex::encode(pdu(|out| sender.pull(0, 9, out)).unwrap()), "a00001020304");
     let segment = pdu(|out| sender.pull(45, 5, out)).unwrap();
     assert_eq!(hex::encode(&segment), "e800000001");
@@ -264,7 +278,7 @@ proptest! {
         let mut sender = UmSender::new(sn_length);
         let [mut clean, mut lossy] = [0, 1].map(|_| UmReceiver::new(sn_length, 0));
         let sent = sdus(&sizes);
-        sent.iter().for_each(|sdu| sender.push(sdu.clone(), None).unwrap());
+        sent.iter().for_each(|sdu| sender.push(sdu.clone(), None));
         for &(grant, luck) in grants.iter().cycle() {
             let Some(pdu) = pdu(|out| sender.pull(0, grant, out)) else { break };
             prop_assert!(pdu.len() <= grant);

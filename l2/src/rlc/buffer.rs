@@ -7,20 +7,8 @@ use crate::pdcp;
 
 /// The largest SDU: PDCP's, with its header and MAC-I.
 const MAX_SDU_BYTES: usize = pdcp::MAX_SDU_BYTES + 5;
-/// The most that waits in one entity, to be sent or to be collected.
+/// The most that waits in one entity to be collected, and the most at which it takes new SDUs to send.
 pub(crate) const MAX_QUEUED_BYTES: usize = 4 << 20;
-
-/// Why an SDU was not queued.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum Refused {
-    /// The SDU is empty or too long.
-    #[error("an SDU holds 1 to {} bytes", pdcp::MAX_SDU_BYTES)]
-    Size,
-    /// 4 MiB are waiting already, or on a lossless bearer 2047 SDUs are unacknowledged.
-    #[error("the bearer's queue is full")]
-    Full,
-}
 
 #[derive(Debug)]
 struct Queued {
@@ -42,17 +30,15 @@ pub(super) struct SendQueue {
 }
 
 impl SendQueue {
-    pub(super) fn push(&mut self, bytes: Vec<u8>, deadline: Option<u64>) -> Result<(), Refused> {
-        if !(1..=MAX_SDU_BYTES).contains(&bytes.len()) {
-            return Err(Refused::Size);
-        }
-        if self.bytes + bytes.len() > MAX_QUEUED_BYTES {
-            return Err(Refused::Full);
-        }
+    /// The bearer sees to it that the SDU is not empty, and that the queue stays bounded.
+    pub(super) fn push(&mut self, bytes: Vec<u8>, deadline: Option<u64>) {
         self.bytes += bytes.len();
         self.sdus.push_back(Queued { index: self.pushed, bytes, deadline: deadline.unwrap_or(u64::MAX) });
         self.pushed += 1;
-        Ok(())
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.bytes
     }
 
     /// Drops the SDUs whose time is up, but not one that is partly sent.

@@ -12,9 +12,7 @@ mod um;
 
 pub(crate) use am::Am;
 pub use am::AmConfig;
-#[cfg(test)]
 pub(crate) use buffer::MAX_QUEUED_BYTES;
-pub use buffer::Refused;
 use payload::Malformed;
 pub(crate) use payload::indicator_bytes;
 pub use um::{SnLength, UmConfig};

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::buffer::{Reassembler, Refused, SendQueue};
+use super::buffer::{Reassembler, SendQueue};
 use super::payload::{Malformed, Payload};
 use super::unwrap_sn;
 
@@ -90,8 +90,13 @@ impl UmSender {
     }
 
     /// Queues an SDU, to be dropped if no part of it has gone by `deadline`.
-    pub(crate) fn push(&mut self, sdu: Vec<u8>, deadline: Option<u64>) -> Result<(), Refused> {
-        self.queue.push(sdu, deadline)
+    pub(crate) fn push(&mut self, sdu: Vec<u8>, deadline: Option<u64>) {
+        self.queue.push(sdu, deadline);
+    }
+
+    /// The bytes of SDUs that wait for their first transmission.
+    pub(crate) fn queued_bytes(&self) -> usize {
+        self.queue.bytes()
     }
 
     /// Drops the SDUs whose deadline has come.

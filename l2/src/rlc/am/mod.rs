@@ -7,7 +7,7 @@ mod sender;
 use self::pdu::Pdu;
 use self::receiver::Receiver;
 use self::sender::Sender;
-use super::{Malformed, Refused};
+use super::Malformed;
 
 const SN_BITS: u32 = 10;
 /// AM_Window_Size.
@@ -66,8 +66,13 @@ impl Am {
     }
 
     /// Queues an SDU, to be dropped if no part of it has gone by `deadline`.
-    pub(crate) fn push(&mut self, sdu: Vec<u8>, deadline: Option<u64>) -> Result<(), Refused> {
-        self.sender.queue.push(sdu, deadline)
+    pub(crate) fn push(&mut self, sdu: Vec<u8>, deadline: Option<u64>) {
+        self.sender.queue.push(sdu, deadline);
+    }
+
+    /// The bytes of SDUs that wait for their first transmission.
+    pub(crate) fn queued_bytes(&self) -> usize {
+        self.sender.queue.bytes()
     }
 
     /// Drops the SDU that was pushed `index`th, counting from 0, if no part of it has gone.
