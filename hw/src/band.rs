@@ -63,6 +63,9 @@ const BANDS: &[Band] = &[
     band(106, 70656, 70705, 9350, 8960), band(111, 73386, 73485, 18200, 18000),
 ];
 
+/// The tops of bands 66 and 70, whose downlinks are wider than their uplinks.
+const UNPAIRED: [RangeInclusive<u32>; 2] = [67_136..=67_335, 68_486..=68_585];
+
 impl Band {
     /// The band of this number.
     pub fn new(number: u16) -> Result<Self> {
@@ -90,7 +93,7 @@ impl Band {
 pub struct Carrier {
     /// What the cell sends on.
     pub downlink: f64,
-    /// What terminals send on, at the default spacing; `None` in a downlink-only band.
+    /// What terminals send on, at the default spacing; `None` where the band has no uplink there.
     pub uplink: Option<f64>,
 }
 
@@ -112,9 +115,7 @@ impl Carrier {
             ),
         })?;
         let frequency = |edge: u32| f64::from(edge + earfcn - band.first_earfcn) * RASTER;
-        Ok(Self {
-            downlink: frequency(band.downlink),
-            uplink: (band.uplink > 0).then(|| frequency(band.uplink)),
-        })
+        let paired = band.uplink > 0 && !UNPAIRED.iter().any(|top| top.contains(&earfcn));
+        Ok(Self { downlink: frequency(band.downlink), uplink: paired.then(|| frequency(band.uplink)) })
     }
 }

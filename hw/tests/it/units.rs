@@ -34,7 +34,10 @@ fn channel_numbers_follow_ts_36_101() {
     assert_eq!(Carrier::from_earfcn(46690).unwrap(), Carrier::new(1457e6));
     let paired = Carrier::from_earfcn(3350).unwrap();
     assert_eq!((paired.downlink, paired.uplink), (2680e6, Some(2560e6)));
-    assert_eq!(Carrier::from_earfcn(9720).unwrap().uplink, None);
+    assert_eq!(
+        [9720, 67_135, 67_136].map(|earfcn| Carrier::from_earfcn(earfcn).unwrap().uplink),
+        [None, Some(1779.9e6), None]
+    );
     assert_eq!(Band::new(45).unwrap().downlink(), 1447e6..=1467e6);
     assert_eq!(Band::new(45).unwrap().earfcn(1457.01e6), Some(46690));
     assert_says(Carrier::from_earfcn(21350), &["uplink", "3350"]);
