@@ -63,7 +63,7 @@ fn fft(criterion: &mut Criterion) {
         let window: Vec<C32> = (0..size).map(|n| C32::cis((n * n) as f32)).collect();
         let (mut demodulator, mut grid) = (Demodulator::new(size), Grid::new(1));
         grid.reset(bandwidth, CyclicPrefix::Normal);
-        let correction = Correction { phase: 1.0, step: 0.01, delay: 8.5 };
+        let correction = Correction::new(1.0, 0.01, 8.5);
         group.bench_function(BenchmarkId::from_parameter(size), |bencher| {
             bencher.iter(|| demodulator.demodulate(&window, correction, black_box(&mut grid), 0, 0));
         });

@@ -3,6 +3,7 @@
 use crate::C32;
 use crate::coding::Llr;
 use crate::isa::vectorised;
+use crate::simd::ROUNDER;
 
 /// A modulation scheme of the shared channels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -106,8 +107,6 @@ fn limit(x: f32, bound: f32) -> f32 {
 /// Rounds to the nearest soft bit.
 #[inline(always)]
 pub(crate) fn quantise(x: f32) -> Llr {
-    /// Adding this leaves a small number, rounded, in the low bits of the mantissa.
-    const ROUNDER: f32 = 12_582_912.0;
     (limit(x, Llr::MAX.into()) + ROUNDER).to_bits() as Llr
 }
 

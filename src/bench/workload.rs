@@ -1,5 +1,7 @@
 //! The work that the speed benchmarks time. The criterion benchmarks share this file.
 
+use std::ops::Range;
+
 use btrunc_phy::coding::{BlockSize, Llr, TransportEncoder};
 use btrunc_phy::downlink::{
     Aggregation, Allocation, Assignment, Dci, Decoder, Pdcch, Received, Role, Schedule, SearchSpace,
@@ -18,6 +20,7 @@ const FOREIGN_RNTI: u16 = 0x4000;
 const SUBFRAMES: [u8; 8] = [1, 2, 3, 4, 6, 7, 8, 9];
 /// The different subframes that a receiver is given in turn.
 const RECORDED: usize = 4 * SUBFRAMES.len();
+const CACHE_LINE: usize = 64;
 
 /// Bytes that look random.
 fn pattern(seed: usize) -> impl Iterator<Item = u8> {
@@ -133,7 +136,9 @@ pub(crate) struct Reception {
     pub recording: Vec<(Vec<C32>, Vec<u8>)>,
     /// The subframes heard so far.
     count: usize,
-    samples: Vec<C32>,
+    /// The receiver's buffer. As in the front end, the samples start on a cache line within it.
+    buffer: Vec<C32>,
+    samples: Range<usize>,
     cell: Cell,
     demodulator: Demodulator,
     grid: Grid,
@@ -160,10 +165,14 @@ impl Reception {
         watch.p_b = Some(p_b);
         (0..case.groups)
             .for_each(|group| watch.add(Rnti(RNTI.0 + group), Role::Group { own_space: true }, p_a));
+        let length = cell.cp.symbol_start(cell.cp.symbols(), fft_size);
+        let buffer = vec![C32::ZERO; length + CACHE_LINE];
+        let start = buffer.as_ptr().align_offset(CACHE_LINE).min(CACHE_LINE);
         let mut reception = Self {
             recording: (0..RECORDED).map(record).collect(),
             count: 0,
-            samples: vec![C32::ZERO; 15 * fft_size],
+            buffer,
+            samples: start..start + length,
             cell,
             demodulator: Demodulator::new(fft_size),
             grid: Grid::new(1),
@@ -180,7 +189,7 @@ impl Reception {
 
     /// Writes the next subframe's samples to the receiver's buffer, as a radio would.
     pub(crate) fn arrive(&mut self) {
-        self.samples.copy_from_slice(&self.recording[self.count % RECORDED].0);
+        self.buffer[self.samples.clone()].copy_from_slice(&self.recording[self.count % RECORDED].0);
     }
 
     /// From the samples to the checked transport block.
@@ -190,9 +199,9 @@ impl Reception {
         self.grid.reset(self.cell.bandwidth, cp);
         for symbol in 0..cp.symbols() {
             // The corrections cost the same whatever their values, if those change with each subframe.
-            let correction =
-                Correction { phase: 0.0, step: 1e-9 * (self.count % 2) as f64, delay: early as f64 };
-            let window = &self.samples[cp.symbol_start(symbol + 1, size) - size - early..][..size];
+            let correction = Correction::new(0.0, 1e-9 * (self.count % 2) as f64, early as f64);
+            let window =
+                &self.buffer[self.samples.start + cp.symbol_start(symbol + 1, size) - size - early..][..size];
             self.demodulator.demodulate(window, correction, &mut self.grid, 0, symbol);
         }
         self.decoder.decode(tti(self.count), &self.grid, &self.watch, &mut self.received);

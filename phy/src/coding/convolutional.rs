@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::Llr;
 use super::rate_matching::{COLUMN_ORDER, COLUMNS};
 use crate::isa::Isa;
-use crate::simd::{Aligned, Bytes, LANES, Row, dispatch, unrolled};
+use crate::simd::{Aligned, Bytes, LANES, ROUNDER, Row, dispatch, unrolled};
 
 /// The generators, with the newest bit lowest: 133, 171 and 165 (octal) reversed.
 const GENERATORS: [usize; 3] = [0o155, 0o117, 0o127];
@@ -33,7 +33,16 @@ const OUTPUTS: [Row; 3] = {
     outputs
 };
 
-/// The sub-block interleaver for one length: the positions in the order in which they are sent.
+/// The positions of `len` values, in the order in which the sub-block interleaver gives them (5.1.4.2.1).
+pub(crate) fn convolutional_interleaver(len: usize) -> impl Iterator<Item = usize> {
+    let dummies = len.next_multiple_of(COLUMNS) - len;
+    // Table 5.1.4-2 is table 5.1.4-1 with the odd columns first.
+    let firsts =
+        COLUMN_ORDER.iter().map(move |&column| (usize::from(column ^ 1) + COLUMNS - dummies) % COLUMNS);
+    firsts.flat_map(move |first| (first..len).step_by(COLUMNS))
+}
+
+/// The same for one block length, kept.
 struct Order {
     positions: [u8; MAX_LEN],
     len: usize,
@@ -42,18 +51,11 @@ struct Order {
 impl Order {
     fn new(len: usize) -> Self {
         assert!((CONSTRAINT_LENGTH..=MAX_LEN).contains(&len), "a block has 7 to 128 bits, not {len}");
-        let dummies = len.next_multiple_of(COLUMNS) - len;
-        // Table 5.1.4-2 is table 5.1.4-1 with the odd columns first.
-        let firsts =
-            COLUMN_ORDER.iter().map(|&column| (usize::from(column ^ 1) + COLUMNS - dummies) % COLUMNS);
         let mut order = Self { positions: [0; MAX_LEN], len: 0 };
-        for mut position in firsts {
-            while position < len {
-                order.positions[order.len] = position as u8;
-                order.len += 1;
-                position += COLUMNS;
-            }
-        }
+        convolutional_interleaver(len).for_each(|position| {
+            order.positions[order.len % MAX_LEN] = position as u8;
+            order.len += 1;
+        });
         order
     }
 
@@ -269,7 +271,7 @@ fn correlate<B: Bytes>(streams: &Streams, code_word: [u128; 3], len: usize) -> i
 /// The nearest integer to a small `value`, in a form that vectorises.
 #[inline(always)]
 fn round(value: f32) -> i8 {
-    (value + 12_582_912.0).to_bits() as i8
+    (value + ROUNDER).to_bits() as i8
 }
 
 #[inline(always)]

@@ -27,6 +27,7 @@ mod tests;
 mod transport;
 mod turbo;
 
+pub(crate) use convolutional::convolutional_interleaver;
 pub use convolutional::{Decoded, Viterbi, convolutional_encode};
 pub use crc::Crc;
 pub use gold::Gold;

@@ -32,14 +32,19 @@ impl BlockSet {
 
     /// The runs of adjacent blocks in rising order.
     pub fn runs(self) -> impl Iterator<Item = Range<usize>> {
-        let mut rest = self.0;
-        std::iter::from_fn(move || {
-            let start = (rest != 0).then(|| rest.trailing_zeros() as usize)?;
-            let count = (rest >> start).trailing_ones() as usize;
-            rest &= !Self::span(start, count).0;
-            Some(start..start + count)
-        })
+        runs(self.0)
     }
+}
+
+/// The runs of ones in `bits`, from the lowest.
+pub(super) fn runs(mut bits: u128) -> impl Iterator<Item = Range<usize>> {
+    std::iter::from_fn(move || {
+        let start = (bits != 0).then(|| bits.trailing_zeros() as usize)?;
+        // The carry clears the lowest run, and sets the bit above it.
+        let carried = bits.wrapping_add(bits & bits.wrapping_neg());
+        bits &= carried;
+        Some(start..carried.trailing_zeros() as usize)
+    })
 }
 
 impl FromIterator<usize> for BlockSet {

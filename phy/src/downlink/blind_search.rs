@@ -5,9 +5,11 @@
 
 use std::f32::consts::LN_2;
 
-use super::diversity::Equalizer;
+use super::equalizer::Equalizer;
+use super::occupancy::Occupancy;
 use super::pdcch::{CRC_BITS, Cces, MAX_CCES, SoftCces, rnti_of};
-use super::{Aggregation, Candidate, Dci, DciFormat, Pdcch, Role, SearchSpace, Target};
+use super::reg_map::Reg;
+use super::{Aggregation, BlockSet, Candidate, Dci, DciFormat, Pdcch, Role, SearchSpace, Target};
 use crate::coding::Viterbi;
 use crate::isa::Isa;
 
@@ -88,7 +90,8 @@ impl Candidates {
 }
 
 pub(super) struct BlindSearch {
-    pub(super) soft: SoftCces,
+    pub(super) occupancy: Occupancy,
+    soft: SoftCces,
     viterbi: Viterbi,
     candidates: Vec<Candidate>,
     /// The best first.
@@ -98,6 +101,7 @@ pub(super) struct BlindSearch {
 impl BlindSearch {
     pub(super) fn new(isa: Isa) -> Self {
         Self {
+            occupancy: Occupancy::new(),
             soft: SoftCces::new(),
             viterbi: Viterbi::new(isa),
             candidates: Vec::with_capacity(2 * MAX_CCES),
@@ -105,8 +109,15 @@ impl BlindSearch {
         }
     }
 
-    /// Adds the DCIs for `targets` to `found`, from a control region that `equalizer` holds and `soft` has demapped.
-    pub(super) fn search(&mut self, cces: Cces<'_>, targets: &[Target], equalizer: &Equalizer) {
+    /// Adds the DCIs for `targets` to `found`, from a control region that `occupancy` has measured.
+    ///
+    /// `equalize` gives the whole region, of which only the blocks that it is told need be right.
+    pub(super) fn search<'a>(
+        &mut self,
+        cces: Cces<'_>,
+        targets: &[Target],
+        equalize: impl FnOnce(BlockSet) -> &'a Equalizer,
+    ) {
         let opaque = targets.iter().find_map(|target| match target.role {
             Role::Opaque { size } => Some(DciFormat::Opaque(size)),
             _ => None,
@@ -115,8 +126,13 @@ impl BlindSearch {
         let formats = [Some(DciFormat::F1A), Some(DciFormat::F1C), Some(DciFormat::F1), opaque];
         let wanted =
             formats.map(|format| format.map(|format| (format, Candidates::of(targets, format, cces))));
-        let occupied =
-            self.soft.sort(cces, wanted.iter().flatten().fold(0, |all, (_, wanted)| all | wanted.cces()));
+        let all_wanted = wanted.iter().flatten().fold(0, |all, (_, wanted)| all | wanted.cces());
+        let occupied = self.occupancy.among(cces, all_wanted);
+        if occupied == 0 {
+            return;
+        }
+        let equalizer = equalize(cces.regs_in(occupied).map(Reg::block).collect());
+        self.soft.demap(cces, occupied, equalizer);
         let choice_of_rnti = (targets.len() as f32).ln();
         for (format, wanted) in wanted.into_iter().flatten() {
             let size = format.size(cces.cell);

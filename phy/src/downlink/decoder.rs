@@ -3,7 +3,8 @@
 
 use super::blind_search::{BlindSearch, Found};
 use super::combining::{Combining, MAX_BLOCK_BYTES, Repeat};
-use super::diversity::{Equalizer, Scheme};
+use super::diversity::Scheme;
+use super::equalizer::Equalizer;
 use super::estimate::{Estimator, Moment};
 use super::indicators::{receive_cfi, receive_phich};
 use super::pdcch::Cces;
@@ -113,31 +114,28 @@ impl Decoder {
         watch: &Watch,
     ) -> u8 {
         let BlockReader { estimator, equalizer, .. } = &mut self.blocks;
-        let scheme = Scheme::of(cell.ports);
         self.search.found.clear();
-        estimator.estimate_control();
-        equalizer.clear();
-        equalizer.push(grid, estimator, Moment::CONTROL, scheme, &symbol_run(cell, 0));
-        let cfi = receive_cfi(cell, subframe, watch.mbsfn, equalizer);
+        let cfi = receive_cfi(cell, subframe, watch.mbsfn, (grid, estimator), equalizer);
         let symbols = control_symbols(cell, cfi);
         if symbols > available || watch.targets.is_empty() {
             return cfi;
         }
-        (1..symbols).for_each(|symbol| {
-            equalizer.push(grid, estimator, Moment::CONTROL, scheme, &symbol_run(cell, symbol))
-        });
-        self.search.soft.demap(equalizer, scheme.control_amplitude());
+        self.search.occupancy.measure(grid, estimator, symbols);
 
         // SIB1 names the TDD pattern, and the pattern the size of the PHICH: until then, try each size.
         let factors = phich_factor(cell, subframe).map_or(0..=2, |factor| factor..=factor);
         for phich_factor in factors {
             let shape =
                 Shape { symbols, phich_factor, short_phich: has_short_phich(cell, subframe, watch.mbsfn) };
-            self.search.search(
-                Cces { cell, subframe, regs: self.reg_map.cces(cell, shape) },
-                &watch.targets,
-                equalizer,
-            );
+            let cces = Cces { cell, subframe, regs: self.reg_map.cces(cell, shape) };
+            self.search.search(cces, &watch.targets, |blocks| {
+                estimator.estimate_control(blocks);
+                equalizer.clear();
+                for run in (0..symbols).map(|symbol| symbol_run(cell, symbol)) {
+                    equalizer.push(grid, estimator, Moment::CONTROL, Scheme::of(cell.ports), &run);
+                }
+                &*equalizer
+            });
         }
         cfi
     }

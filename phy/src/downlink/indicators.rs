@@ -3,12 +3,12 @@
 
 use std::f32::consts::FRAC_1_SQRT_2;
 
-use super::diversity::{Elements, Equalizer, Scheme};
+use super::diversity::{Elements, Scheme};
+use super::equalizer::Equalizer;
 use super::estimate::{Estimator, Moment};
-use super::layout::Run;
-use super::reg_map::{pcfich_regs, phich_regs};
+use super::reg_map::{Reg, pcfich_regs, phich_regs};
 use super::region::{PHICH_REGS, phich_factor, phich_units};
-use super::{Phich, PhichIndex, cfi_range};
+use super::{BlockSet, Phich, PhichIndex, cfi_range};
 use crate::coding::Gold;
 use crate::modulation::Modulation;
 use crate::ofdm::Grid;
@@ -40,18 +40,24 @@ pub(super) fn transmit_cfi(cell: &Cell, subframe: u8, cfi: u8, elements: &mut El
     }
 }
 
-/// The likeliest CFI, from an `equalizer` that holds the groups of symbol 0. One that the subframe
-/// should not have must be far likelier than the others.
-pub(super) fn receive_cfi(cell: &Cell, subframe: u8, mbsfn: bool, equalizer: &Equalizer) -> u8 {
+/// The likeliest CFI. One that the subframe should not have must be far likelier than the others.
+pub(super) fn receive_cfi(
+    cell: &Cell,
+    subframe: u8,
+    mbsfn: bool,
+    (grid, estimator): (&Grid, &mut Estimator),
+    equalizer: &mut Equalizer,
+) -> u8 {
     /// In the units of the matched filter, of which each is about one natural unit of log-likelihood.
     const HANDICAP: f32 = 10.0;
-    let mut soft = [0.0; CFI_BITS];
-    for (reg, soft) in pcfich_regs(cell).into_iter().zip(soft.chunks_mut(8)) {
-        let symbols = equalizer.symbols(4 * reg.index()..4 * reg.index() + 4);
-        for (i, pair) in soft.chunks_mut(2).enumerate() {
-            pair.copy_from_slice(&[symbols.re[i], symbols.im[i]]);
-        }
+    let regs = pcfich_regs(cell);
+    estimator.estimate_control(regs.into_iter().map(Reg::block).collect());
+    equalizer.clear();
+    for reg in regs {
+        equalizer.push(grid, estimator, Moment::CONTROL, Scheme::of(cell.ports), &reg.run(cell));
     }
+    let symbols = equalizer.symbols(0..CFI_BITS / 2);
+    let soft: [f32; CFI_BITS] = std::array::from_fn(|bit| [symbols.re, symbols.im][bit % 2][bit / 2]);
     let (scrambling, allowed) = (scrambling(cell, subframe), cfi_range(cell, subframe, mbsfn));
     let scores = [1, 2, 3].map(|cfi| {
         let agreement = soft
@@ -65,7 +71,7 @@ pub(super) fn receive_cfi(cell: &Cell, subframe: u8, mbsfn: bool, equalizer: &Eq
 
 /// One of the three repetitions of a PHICH.
 struct Repetition {
-    run: Run,
+    reg: Reg,
     scheme: Scheme,
     /// The symbols of a NACK; an ACK's are their negatives.
     nack: [C32; 4],
@@ -97,7 +103,7 @@ fn repetitions(
         let port = (i + unit) % 2;
         let scheme =
             if cell.ports == Ports::Four { Scheme::Pair(port, port + 2) } else { Scheme::of(cell.ports) };
-        Repetition { run: regs[i].run(cell), scheme, nack }
+        Repetition { reg: regs[i], scheme, nack }
     }))
 }
 
@@ -109,9 +115,9 @@ pub(super) fn transmit_phich(
     phich: Phich,
     elements: &mut Elements,
 ) -> Option<()> {
-    for Repetition { run, scheme, nack } in repetitions(cell, subframe, short, phich.index)? {
+    for Repetition { reg, scheme, nack } in repetitions(cell, subframe, short, phich.index)? {
         let amplitude = if phich.ack { -1.0 } else { 1.0 } * scheme.control_amplitude();
-        elements.add(scheme, &run, 0, &nack.map(|symbol| symbol * amplitude));
+        elements.add(scheme, &reg.run(cell), 0, &nack.map(|symbol| symbol * amplitude));
     }
     Some(())
 }
@@ -122,15 +128,16 @@ pub(super) fn receive_phich(
     subframe: u8,
     short: bool,
     index: PhichIndex,
-    (grid, estimator): (&Grid, &Estimator),
+    (grid, estimator): (&Grid, &mut Estimator),
     equalizer: &mut Equalizer,
 ) -> Option<Phich> {
     /// A lost ACK costs a retransmission and a false one loses data, so an ACK needs this much of its amplitude.
     const THRESHOLD: f32 = 0.15;
     let (mut nack_likeness, mut full) = (0.0, 0.0);
-    for Repetition { run, scheme, nack } in repetitions(cell, subframe, short, index)? {
+    for Repetition { reg, scheme, nack } in repetitions(cell, subframe, short, index)? {
+        estimator.estimate_control(BlockSet::span(reg.block(), 1));
         equalizer.clear();
-        equalizer.push(grid, estimator, Moment::CONTROL, scheme, &run);
+        equalizer.push(grid, estimator, Moment::CONTROL, scheme, &reg.run(cell));
         let symbols = equalizer.symbols(0..4);
         for (i, expected) in nack.into_iter().enumerate() {
             nack_likeness += symbols.re[i] * expected.re + symbols.im[i] * expected.im;

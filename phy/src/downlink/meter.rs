@@ -2,9 +2,11 @@
 
 use std::f32::consts::TAU;
 
-use super::crs::{Crs, Pilots, Place, SPACING, crs_symbols, direction, mean_power};
-use super::lanes::Complexes;
-use crate::ofdm::Grid;
+use super::crs::{Crs, Place, SPACING, crs_symbols};
+use super::pilots::{self, Pilots};
+use crate::isa::Isa;
+use crate::ofdm::{Grid, Row};
+use crate::simd::{Complex, Floats, dispatch};
 use crate::{C32, Pci, Ports};
 
 const PILOT_SPACING_HZ: f32 = SPACING as f32 * 15e3;
@@ -68,24 +70,18 @@ impl Meter {
         let (mut across, mut along, mut power, mut noise, mut rssi) = (C32::ZERO, C32::ZERO, 0.0, 0.0, 0.0);
         for antenna in 0..grid.antennas() {
             for port in 0..ports {
-                let mut turn = C32::ZERO;
                 for (pilots, symbol) in self.pilots.iter_mut().zip(symbols.clone()) {
                     self.crs.extract(Place { pci, cp, subframe, symbol, port }, grid, antenna, pilots);
-                    turn += pilots.correlation(pilots, 1);
-                    power += pilots.power();
                 }
-                let pilots = &self.pilots[..rows];
-                along +=
-                    slot_pairs(pilots).map(|(earlier, later)| later.correlation(earlier, 0)).sum::<C32>();
-                noise += noise_of(pilots, direction(turn));
+                let heard = &self.pilots[..rows];
+                let turn = pilots::correlation(heard, heard, 1);
                 across += turn;
+                along += pilots::correlation(heard, pilots::second_slot(heard), 0);
+                power += pilots::power(heard);
+                noise += pilots::noise(heard, turn);
             }
-            for row in symbols.clone().map(|symbol| grid.row(antenna, symbol)) {
-                rssi += mean_power(
-                    grid.bandwidth().subcarriers(),
-                    #[inline(always)]
-                    |at| Complexes::load(&row.re, &row.im, at),
-                );
+            for symbol in symbols.clone() {
+                rssi += mean_power(grid.row(antenna, symbol), grid.bandwidth().subcarriers());
             }
         }
         if !(power.is_normal() && rssi.is_normal() && noise.is_finite()) {
@@ -107,18 +103,13 @@ impl Meter {
     }
 }
 
-/// The symbols of port 0 or 1 that lie a slot apart, on the same subcarriers.
-pub(super) fn slot_pairs(pilots: &[Pilots]) -> impl ExactSizeIterator<Item = (&Pilots, &Pilots)> {
-    pilots.iter().zip(pilots.iter().skip(2))
-}
-
-/// The noise power in one subframe's symbols of port 0 or 1.
-pub(super) fn noise_of(pilots: &[Pilots], turn: C32) -> f32 {
-    match slot_pairs(pilots).len() {
-        0 => pilots.first().map_or(0.0, |first| first.noise(None, turn)),
-        pairs => {
-            slot_pairs(pilots).map(|(earlier, later)| later.noise(Some(earlier), turn)).sum::<f32>()
-                / pairs as f32
+/// The mean power of the first `subcarriers` of `row`.
+fn mean_power(row: &Row, subcarriers: usize) -> f32 {
+    dispatch!(Isa::detect(), _B, F => {
+        let mut sum = F::splat(0.0);
+        for at in (0..subcarriers).step_by(F::LANES) {
+            sum = sum + Complex::<F>::load(&row.re, &row.im, at).norm_sqr().first(subcarriers - at);
         }
-    }
+        sum.sum() / subcarriers as f32
+    })
 }

@@ -2,7 +2,8 @@
 //! TS 36.331 6.2.2).
 
 use super::BlockSet;
-use super::diversity::{Elements, Equalizer, Scheme};
+use super::diversity::{Elements, Scheme};
+use super::equalizer::Equalizer;
 use super::estimate::Estimator;
 use super::layout::{CENTRE_SUBCARRIERS, Holes, Run, pbch_symbols};
 use crate::coding::{Crc, Gold, Llr, Viterbi, convolutional_encode};

@@ -3,9 +3,11 @@
 
 use std::f32::consts::{LN_2, SQRT_2};
 
-use super::diversity::{Elements, Equalizer, Scheme};
+use super::allocation::runs;
+use super::diversity::{Elements, Scheme};
+use super::equalizer::Equalizer;
 use super::reg_map::{MAX_REGS, Reg};
-use super::region::CCE_REGS;
+use super::region::{CCE_REGS, REG_ELEMENTS};
 use super::{Aggregation, Candidate};
 use crate::coding::{Crc, Gold, LLR_SCALE, Llr, convolutional_encode};
 use crate::isa::vectorised;
@@ -13,7 +15,7 @@ use crate::modulation::Modulation;
 use crate::{C32, Cell, Rnti};
 
 pub(super) const CRC_BITS: usize = 16;
-const REG_BITS: usize = 8;
+const REG_BITS: usize = 2 * REG_ELEMENTS;
 const CCE_BITS: usize = CCE_REGS * REG_BITS;
 const MAX_BITS: usize = Aggregation::Eight.cces() * CCE_BITS;
 /// Sets of control channel elements are the bits of a `u128`.
@@ -60,6 +62,11 @@ pub(super) struct Cces<'a> {
 impl Cces<'_> {
     fn regs_of(&self, candidate: Candidate) -> &[Reg] {
         self.regs[candidate.cce.into()..][..candidate.level.cces()].as_flattened()
+    }
+
+    /// The groups of a set of `elements`.
+    pub(super) fn regs_in(&self, elements: u128) -> impl Iterator<Item = Reg> {
+        runs(elements).flat_map(|run| self.regs[run].as_flattened()).copied()
     }
 
     /// Adds a PDCCH, whose `block` is a payload of `size` bits and its CRC.
@@ -125,19 +132,9 @@ impl Cces<'_> {
     }
 }
 
-/// Sums over resource elements from which their power follows.
-#[derive(Clone, Copy, Default)]
-struct Energy {
-    /// The power at the matched filter's output, less the noise.
-    excess: f32,
-    /// What a PDCCH of unit amplitude would make of `excess`. For noise alone it is also its variance.
-    full: f32,
-}
-
 /// The soft bits of a control region.
 pub(super) struct SoftCces {
     by_reg: Vec<[Llr; REG_BITS]>,
-    energy: Vec<Energy>,
     by_cce: Vec<Llr>,
     /// The soft bits' units in one natural unit.
     scale: f32,
@@ -145,60 +142,28 @@ pub(super) struct SoftCces {
 
 impl SoftCces {
     pub(super) fn new() -> Self {
-        Self {
-            by_reg: vec![[0; REG_BITS]; MAX_REGS],
-            energy: vec![Energy::default(); MAX_REGS],
-            by_cce: vec![0; MAX_CCES * CCE_BITS],
-            scale: LLR_SCALE,
-        }
+        Self { by_reg: vec![[0; REG_BITS]; MAX_REGS], by_cce: vec![0; MAX_CCES * CCE_BITS], scale: LLR_SCALE }
     }
 
-    /// Demaps the control region that `equalizer` holds.
-    pub(super) fn demap(&mut self, equalizer: &Equalizer, amplitude: f32) {
+    /// Demaps, sorts and descrambles the `occupied` elements of the control region that `equalizer` holds.
+    pub(super) fn demap(&mut self, cces: Cces<'_>, occupied: u128, equalizer: &Equalizer) {
         /// Where the usual scale would saturate or lose the soft bits, their mean is held within these.
         const MEAN_MAGNITUDE: [f32; 2] = [10.0, 32.0];
-        let symbols = equalizer.symbols(0..equalizer.len());
-        let mean_llr = 2.0 * amplitude * amplitude * equalizer.moments(0..equalizer.len()).mean_gain();
-        let scale = (LLR_SCALE * mean_llr).clamp(MEAN_MAGNITUDE[0], MEAN_MAGNITUDE[1]) / mean_llr;
-        self.scale = scale;
-        Modulation::Qpsk.demap(symbols, amplitude, scale, self.by_reg.as_flattened_mut());
-        let [re, im, gain] = [symbols.re, symbols.im, symbols.gain].map(|values| values.as_chunks::<4>().0);
-        vectorised(
-            #[inline(always)]
-            || {
-                for (energy, ((re, im), gain)) in self.energy.iter_mut().zip(re.iter().zip(im).zip(gain)) {
-                    let excess = |i: usize| re[i] * re[i] + im[i] * im[i] - gain[i];
-                    let full = |i: usize| gain[i] * gain[i];
-                    *energy = Energy {
-                        excess: (excess(0) + excess(1)) + (excess(2) + excess(3)),
-                        full: (full(0) + full(1)) + (full(2) + full(3)),
-                    };
-                }
-            },
-        );
-    }
-
-    /// Sorts and descrambles the `wanted` elements, and returns those that are not plainly empty.
-    pub(super) fn sort(&mut self, cces: Cces<'_>, wanted: u128) -> u128 {
-        /// An element is empty if its power is surely below this share of the usual.
-        const WEAKEST: f32 = 0.08;
-        let amplitude = Scheme::of(cces.cell.ports).control_amplitude();
-        let mut occupied = 0;
-        for (cce, regs) in cces.regs.iter().enumerate().filter(|(cce, _)| wanted >> cce & 1 == 1) {
-            let (mut excess, mut full) = (0.0, 0.0);
-            for (reg, soft) in regs.iter().zip(self.by_cce[cce * CCE_BITS..].as_chunks_mut().0) {
+        let (symbols, amplitude) =
+            (equalizer.symbols(0..equalizer.len()), Scheme::of(cces.cell.ports).control_amplitude());
+        let gains = cces.regs_in(occupied).map(|reg| symbols.gain[REG_ELEMENTS * reg.index()]);
+        let mean_gain = gains.sum::<f32>() / (CCE_REGS as u32 * occupied.count_ones()) as f32;
+        let mean_llr = 2.0 * amplitude * amplitude * mean_gain;
+        self.scale = (LLR_SCALE * mean_llr).clamp(MEAN_MAGNITUDE[0], MEAN_MAGNITUDE[1]) / mean_llr;
+        Modulation::Qpsk.demap(symbols, amplitude, self.scale, self.by_reg.as_flattened_mut());
+        for run in runs(occupied) {
+            let soft = self.by_cce[run.start * CCE_BITS..].as_chunks_mut().0;
+            for (soft, reg) in soft.iter_mut().zip(cces.regs[run].as_flattened()) {
                 *soft = self.by_reg[reg.index()];
-                excess += self.energy[reg.index()].excess;
-                full += self.energy[reg.index()].full;
             }
-            // Noise alone is allowed for by its deviation; a strong PDCCH is sure to exceed the rest.
-            let weakest = WEAKEST * amplitude * amplitude * full;
-            let usual = 0.4 * amplitude * amplitude * full - 4.0 * f32::sqrt(full);
-            occupied |= u128::from(excess > weakest.min(usual)) << cce;
         }
         let count = (u128::BITS - occupied.leading_zeros()) as usize;
         scrambling(cces.cell, cces.subframe, 0).descramble(&mut self.by_cce[..count * CCE_BITS]);
-        occupied
     }
 
     /// The log of the odds of `block`, of format 1A, against the likeliest block that differs from it

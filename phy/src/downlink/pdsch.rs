@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::diversity::{Elements, Equalizer, MAX_ELEMENTS, Moments, Scheme};
+use super::diversity::{Elements, MAX_ELEMENTS, Scheme};
+use super::equalizer::{Equalizer, Moments};
 use super::estimate::Estimator;
 use super::layout::{Holes, Run, pdsch_runs};
 use super::received::MAX_POINTS;
@@ -121,14 +122,14 @@ impl PdschDemodulator {
         estimator.estimate(first_slot | second_slot);
         equalizer.clear();
         self.stretches.clear();
-        for run in region.runs(grant) {
+        region.runs(grant).for_each(|run| {
             let (start, kind) = (equalizer.len(), usize::from(run.holes != Holes::None));
             equalizer.push(grid, estimator, estimator.moment(run.symbol), region.scheme(grant), &run);
             match self.stretches.last_mut() {
                 Some(last) if last.kind == kind => last.symbols.end = equalizer.len(),
                 _ => self.stretches.push(Stretch { symbols: start..equalizer.len(), kind }),
             }
-        }
+        });
     }
 
     /// The descrambled soft bits of the PDSCH just equalised.

@@ -2,39 +2,53 @@
 //! (TS 36.211 6.2.4, 6.7.4, 6.8.5, 6.9.3).
 
 use super::layout::{Holes, Run};
-use super::region::{CCE_REGS, PCFICH_REGS, PHICH_REGS, is_short, phich_units, reg_span};
+use super::region::{
+    CCE_REGS, MAX_CONTROL_SYMBOLS, PCFICH_REGS, PHICH_REGS, is_short, phich_units, reg_span,
+};
+use crate::coding::convolutional_interleaver;
 use crate::{Bandwidth, Cell, PhichDuration};
 
 /// The groups of four symbols of the widest cell, which no control region reaches.
 pub(super) const MAX_REGS: usize = 4 * 3 * Bandwidth::Mhz20.prb();
-/// The column order of the sub-block interleaver (TS 36.212 table 5.1.4-2).
-const COLUMNS: [usize; 32] = [
-    1, 17, 9, 25, 5, 21, 13, 29, 3, 19, 11, 27, 7, 23, 15, 31, 0, 16, 8, 24, 4, 20, 12, 28, 2, 18, 10, 26, 6,
-    22, 14, 30,
-];
 
-/// A resource-element group, numbered up each symbol in turn.
+/// A resource-element group.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Reg(u16);
+pub(super) struct Reg {
+    index: u16,
+    subcarrier: u16,
+    symbol: u8,
+}
 
 impl Reg {
-    fn new(cell: &Cell, symbol: usize, index: usize) -> Self {
-        Self(((0..symbol).map(|earlier| symbol_regs(cell, earlier)).sum::<usize>() + index) as u16)
+    /// The `nth` of `symbol`.
+    fn new(cell: &Cell, symbol: usize, nth: usize) -> Self {
+        let index = (0..symbol).map(|earlier| symbol_regs(cell, earlier)).sum::<usize>() + nth;
+        Self { index: index as u16, subcarrier: (nth * reg_span(cell, symbol)) as u16, symbol: symbol as u8 }
     }
 
+    /// Its number, counted up each symbol in turn.
     pub(super) fn index(self) -> usize {
-        self.0.into()
+        self.index.into()
+    }
+
+    pub(super) fn symbol(self) -> usize {
+        usize::from(self.symbol) % MAX_CONTROL_SYMBOLS
+    }
+
+    /// Its lowest subcarrier.
+    pub(super) fn subcarrier(self) -> usize {
+        self.subcarrier.into()
+    }
+
+    /// The resource block that it lies in.
+    pub(super) fn block(self) -> usize {
+        self.subcarrier() / 12
     }
 
     /// Its four elements.
     pub(super) fn run(self, cell: &Cell) -> Run {
-        let (mut symbol, mut index) = (0, self.index());
-        while index >= symbol_regs(cell, symbol) {
-            index -= symbol_regs(cell, symbol);
-            symbol += 1;
-        }
-        let span = reg_span(cell, symbol);
-        Run { subcarriers: index * span..(index + 1) * span, ..symbol_run(cell, symbol) }
+        let subcarriers = self.subcarrier()..self.subcarrier() + reg_span(cell, self.symbol());
+        Run { subcarriers, ..symbol_run(cell, self.symbol()) }
     }
 }
 
@@ -100,7 +114,9 @@ pub(super) struct RegMap {
 
 impl RegMap {
     pub(super) fn new() -> Self {
-        Self { orders: (0..4 * 3 * 2).map(|_| (None, Vec::with_capacity(MAX_REGS))).collect() }
+        Self {
+            orders: (0..MAX_CONTROL_SYMBOLS * 3 * 2).map(|_| (None, Vec::with_capacity(MAX_REGS))).collect(),
+        }
     }
 
     /// The groups of control channel element 0, then of element 1, and so on.
@@ -128,12 +144,9 @@ fn interleave(cell: &Cell, shape: Shape, order: &mut Vec<Reg>) {
         }
     }
 
-    let rows = count.div_ceil(COLUMNS.len());
-    let nulls = rows * COLUMNS.len() - count;
-    let read_out = COLUMNS.iter().flat_map(|column| (0..rows).map(move |row| row * COLUMNS.len() + column));
     order.clear();
     order.resize(count, Reg::default());
-    for (position, quadruplet) in read_out.filter_map(|index| index.checked_sub(nulls)).enumerate() {
+    for (position, quadruplet) in convolutional_interleaver(count).enumerate() {
         order[quadruplet] = free[(position + count - usize::from(cell.pci.get()) % count) % count];
     }
 }

@@ -4,6 +4,10 @@ use std::ops::RangeInclusive;
 
 use crate::{Bandwidth, Cell, CyclicPrefix, Duplex, PhichDuration, PhichResource, Ports};
 
+/// The most symbols that a control region spans.
+pub(super) const MAX_CONTROL_SYMBOLS: usize = 4;
+/// Resource elements in a group.
+pub(super) const REG_ELEMENTS: usize = 4;
 /// Resource-element groups in a control channel element.
 pub(super) const CCE_REGS: usize = 9;
 /// Resource-element groups of the PCFICH.

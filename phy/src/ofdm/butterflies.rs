@@ -1,9 +1,11 @@
 //! Small discrete Fourier transforms, one in each vector lane.
 
 use std::f32::consts::FRAC_1_SQRT_2;
-use std::hint::black_box;
 
-use crate::simd::{Aligned, Complex, Floats, MAX_LANES, unrolled};
+use crate::simd::{Complex, Floats, QUAD, unrolled};
+
+/// Every fourth output of a transform. Those beyond its radix mean nothing.
+pub(super) type Group<F> = [Complex<F>; 4];
 
 /// One of `vectors`, each of which is its real lanes and then its imaginary ones.
 #[inline(always)]
@@ -19,30 +21,28 @@ pub(super) fn set<F: Floats>(vectors: &mut [f32], index: usize, value: Complex<F
     value.im.store(&mut parts[F::LANES..]);
 }
 
-/// Transforms the `RADIX` vectors that lie `span` apart. Once all have been read, `put` is given
-/// `vectors` and each output with its number: the first one first and the last one last.
+/// Transforms the `RADIX` points that `get` gives. Once all have been read, `put` is given each
+/// [`Group`] of outputs with the number of its first. Both are lent `memory`, so that they can share it.
 #[inline(always)]
 pub(super) fn transform<F: Floats, const RADIX: usize>(
-    vectors: &mut [f32],
-    span: usize,
-    mut put: impl FnMut(&mut [f32], usize, Complex<F>),
+    memory: &mut [f32],
+    get: impl Fn(&[f32], usize) -> Complex<F>,
+    put: impl Fn(&mut [f32], usize, Group<F>),
 ) {
     if RADIX == 16 {
-        // Sixteen points and their sums do not fit in the registers. Left alone, the compiler spills
-        // several times as much as the half that is put aside here.
-        let mut even = Aligned([0.0; 8 * 2 * MAX_LANES]);
-        let half = eight(unrolled!(n in 0..8 => get::<F>(vectors, 2 * n * span)));
-        unrolled!(k in 0..8 => set(&mut *even, k, half[k]));
-        black_box((&mut even, &mut *vectors));
-        let odd = eight(unrolled!(n in 0..8 => get::<F>(vectors, (2 * n + 1) * span)));
-        // In this order, each pair uses up the sums that it needs.
-        unrolled!(k in [0 4 2 6 1 5 3 7] => {
-            let pair = join(get(&*even, k), odd[k], k);
-            unrolled!(upper in 0..2 => put(vectors, k + 8 * upper, pair[upper]));
+        // Sixteen points fill the registers, so each quarter is finished before the next is read.
+        let quarters = unrolled!(n in 0..4 => {
+            let quarter = four(unrolled!(m in 0..4 => get(memory, n + QUAD * m)));
+            unrolled!(k in 0..4 => quarter[k].settled())
+        });
+        unrolled!(first in 0..4 => {
+            let [even, odd] = unrolled!(n in 0..2 => join(quarters[n][first], quarters[n + 2][first], 2 * first));
+            let pairs = unrolled!(n in 0..2 => join(even[n], odd[n], first + QUAD * n));
+            put(memory, first, unrolled!(n in 0..4 => pairs[n % 2][n / 2]));
         });
         return;
     }
-    let mut x = unrolled!(n in 0..8 => get::<F>(vectors, n % RADIX * span));
+    let mut x = unrolled!(n in 0..8 => get(memory, n % RADIX));
     match RADIX {
         2 => [x[0], x[1]] = [x[0] + x[1], x[0] - x[1]],
         3 => [x[0], x[1], x[2]] = three([x[0], x[1], x[2]]),
@@ -51,7 +51,7 @@ pub(super) fn transform<F: Floats, const RADIX: usize>(
         8 => x = eight(x),
         _ => unreachable!("there is no transform of {RADIX} points"),
     }
-    unrolled!(k in 0..8 => if k < RADIX { put(vectors, k, x[k]) });
+    unrolled!(first in 0..4 => put(memory, first, unrolled!(n in 0..4 => x[(first + QUAD * n) % 8])));
 }
 
 /// `a - jb` and `a + jb`.

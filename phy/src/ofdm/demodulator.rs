@@ -13,13 +13,23 @@ use crate::isa::Isa;
 
 /// What to take out of one symbol's window.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub struct Correction {
+    /// The receiver's DC offset.
+    pub offset: C32,
     /// The carrier's phase at the window's first sample, in radians.
     pub phase: f64,
     /// What that phase gains from one sample to the next.
     pub step: f64,
     /// The samples, with their fraction, by which the window starts before the end of the prefix.
     pub delay: f64,
+}
+
+impl Correction {
+    /// A correction with no DC offset.
+    pub const fn new(phase: f64, step: f64, delay: f64) -> Self {
+        Self { offset: C32::ZERO, phase, step, delay }
+    }
 }
 
 /// Transforms one symbol at a time.
@@ -50,7 +60,8 @@ impl Demodulator {
         self.size
     }
 
-    /// Fills the row of `grid` for `antenna` and `symbol` from `window`.
+    /// Fills the row of `grid` for `antenna` and `symbol` from `window`, which is read fastest if it
+    /// starts on a cache line.
     ///
     /// # Panics
     /// Unless `window` has [`fft_size`](Self::fft_size) samples, and that exceeds the grid's subcarriers.
@@ -90,7 +101,7 @@ impl General {
 
     fn demodulate(&mut self, window: &[C32], correction: Correction, half: usize, row: &mut Row) {
         let size = self.bins.len();
-        self.bins.copy_from_slice(window);
+        self.bins.iter_mut().zip(window).for_each(|(bin, sample)| *bin = sample - correction.offset);
         rotate(
             &mut self.bins,
             Complex64::from_polar((size as f64).sqrt().recip(), -correction.phase),
@@ -142,8 +153,10 @@ mod tests {
             for half in
                 Bandwidth::ALL.map(|width| width.subcarriers() / 2).into_iter().filter(|half| 2 * half < size)
             {
-                let correction =
-                    Correction { phase: 1e5, step: half as f64 * 1e-4, delay: 0.04 * size as f64 };
+                let correction = Correction {
+                    offset: C32::new(0.3, -0.2),
+                    ..Correction::new(1e5, half as f64 * 1e-4, 0.04 * size as f64)
+                };
                 let (mut row, mut expected) = (Row::ZERO, Row::ZERO);
                 fused.demodulate(&window, correction, half, &mut row);
                 General::new(size).demodulate(&window, correction, half, &mut expected);

@@ -1,22 +1,23 @@
 //! The receiver's FFT, with the corrections before and after it done in the same passes.
 //!
-//! With L lanes and N = L M, sample `L m + l` goes to lane `l` of vector `m`. Each lane then takes an
-//! M-point transform by decimation in frequency, which needs no shuffles. A last pass transposes L
-//! vectors at a time and transforms across what were the lanes, which leaves the bins in order.
+//! It decimates in frequency, on vectors of L neighbouring samples. The first pass, of radix L, settles
+//! the lowest digit of each bin, and that digit then trades places with the lanes' samples in two
+//! steps: between quads of lanes as the first pass writes, and within them as the last pass reads. So
+//! each pass has other work to do beside its shuffles, and the bins come out in order.
 
 use std::f64::consts::TAU;
 use std::hint::black_box;
 
 use num_complex::Complex64;
 
-use super::butterflies::{eight, get, set, transform};
+use super::butterflies::{Group, eight, get, set, transform};
 use super::{Correction, Row};
 use crate::C32;
 use crate::isa::Isa;
-use crate::simd::{Aligned, Complex, Floats, MAX_LANES, dispatch, unrolled};
+use crate::simd::{Aligned, Complex, Floats, MAX_LANES, QUAD, dispatch, unrolled};
 
-/// The radix of the pass that reads the samples.
-const FIRST_RADIX: usize = 8;
+/// The radix of the pass that writes the bins.
+const LAST_RADIX: usize = 8;
 
 /// Complex vectors on cache lines, each as its real lanes and then its imaginary ones.
 struct Vectors(Vec<Aligned<[f32; MAX_LANES]>>);
@@ -32,277 +33,243 @@ impl Vectors {
     }
 }
 
-/// One pass of decimation in frequency.
-struct Pass {
-    radix: usize,
-    /// The distance between the points of a butterfly.
-    span: usize,
-    /// For each butterfly of a block, the factors on its outputs.
-    twiddles: Vec<C32>,
+/// The phasor that has made so many `turns`.
+fn phasor(turns: f64) -> Complex64 {
+    Complex64::cis(TAU * turns)
 }
 
-impl Pass {
-    fn new(radix: usize, span: usize) -> Self {
-        let twiddles = (0..span * radix).map(|n| root(n / radix * (n % radix), span * radix)).collect();
-        Self { radix, span, twiddles }
-    }
-}
-
-/// `power` steps clockwise round a circle of `order`.
-fn root(power: usize, order: usize) -> C32 {
-    let root = Complex64::cis(-TAU * power as f64 / order as f64);
-    C32::new(root.re as f32, root.im as f32)
+#[inline(always)]
+fn narrow(value: Complex64) -> C32 {
+    C32::new(value.re as f32, value.im as f32)
 }
 
 /// A transform of one size.
 pub(super) struct Fft {
     isa: Isa,
-    lanes: usize,
-    /// M.
-    vectors: usize,
-    first: Pass,
-    later: Vec<Pass>,
-    /// The vector in which the passes leave each output of the M-point transforms.
-    places: Vec<u16>,
-    /// The factors on those outputs, in the same places.
-    twiddles: Vectors,
+    size: usize,
     carrier: Carrier,
+    middle: Vec<Pass>,
+    /// For each vector of the lowest eighth of the bins, where the inputs of its last butterfly start.
+    places: Vec<u16>,
     work: Vectors,
-    transposed: Vectors,
 }
 
-/// The phasors that take out a carrier error, in two factors.
+/// The factors of the first pass, which shift the spectrum as well.
 struct Carrier {
-    /// The radians a sample for which they were made.
-    step: f64,
-    /// Those of the samples of the first butterfly.
-    inputs: Vectors,
-    /// The first pass's twiddles, each butterfly's turned by as much as its samples lie later.
-    twiddles: Vec<C32>,
+    /// The shift for which they were made, in turns a sample.
+    turns: f64,
+    /// On each input of a butterfly.
+    inputs: [C32; MAX_LANES],
+    /// On each output of each butterfly.
+    outputs: Vectors,
+}
+
+/// A pass between the first and the last.
+struct Pass {
+    radix: usize,
+    /// The vectors from one point of a butterfly to the next.
+    span: usize,
+    /// For each quad of a block's butterflies, the factors on their outputs.
+    twiddles: Vectors,
 }
 
 impl Fft {
     /// `None` unless `size` is a multiple of 128 with no prime factor above 5.
     pub(super) fn new(isa: Isa, size: usize) -> Option<Self> {
-        // The last pass needs as many vectors as lanes.
-        let isa = if size < MAX_LANES * MAX_LANES { isa.min(Isa::Avx2) } else { isa };
-        let lanes = dispatch!(isa, _B, F => F::LANES);
-        if !size.is_multiple_of(FIRST_RADIX * MAX_LANES) || !(1..=1 << 16).contains(&size) {
+        if !size.is_multiple_of(LAST_RADIX * MAX_LANES) || !(1..=1 << 16).contains(&size) {
             return None;
         }
-        let vectors = size / lanes;
-        let first = Pass::new(FIRST_RADIX, vectors / FIRST_RADIX);
-        let (mut later, mut span) = (Vec::new(), first.span);
-        while span > 1 {
+        // The first pass needs a whole number of butterflies.
+        let isa = if size.is_multiple_of(MAX_LANES * MAX_LANES) { isa } else { isa.min(Isa::Avx2) };
+        let lanes = dispatch!(isa, _B, F => F::LANES);
+        let (mut middle, mut rest) = (Vec::new(), size / lanes / LAST_RADIX);
+        while rest > 1 {
             // Sixteen points need 32 registers, and 4 by 4 is quicker than 8 by 2.
             let fits = |radix: usize| {
-                span.is_multiple_of(radix) && (radix < 8 || radix <= lanes.max(8) && span != 2 * radix)
+                rest.is_multiple_of(radix) && (radix < 8 || radix <= lanes.max(8) && rest != 2 * radix)
             };
             let radix = [16, 8, 4, 2, 3, 5].into_iter().find(|&radix| fits(radix))?;
-            span /= radix;
-            later.push(Pass::new(radix, span));
+            rest /= radix;
+            middle.push(Pass::new(radix, rest * LAST_RADIX, lanes));
         }
-        let place = |bin: usize| {
-            let passes = std::iter::once(&first).chain(&later);
-            passes
-                .fold((0, bin), |(place, bin), pass| (place + bin % pass.radix * pass.span, bin / pass.radix))
-                .0 as u16
+        let place = |vector: usize| {
+            let digit =
+                |(place, rest), pass: &Pass| (place + rest % pass.radix * pass.span, rest / pass.radix);
+            middle.iter().fold((0, vector), digit).0 as u16
         };
-        let places: Vec<u16> = (0..vectors).map(place).collect();
-        let mut twiddles = Vectors::new(size);
-        for (bin, &place) in places.iter().enumerate() {
-            let vector = &mut twiddles.floats()[2 * lanes * usize::from(place)..];
-            for lane in 0..lanes {
-                C32 { re: vector[lane], im: vector[lanes + lane] } = root(bin * lane, size);
-            }
-        }
-        let carrier = Carrier {
-            step: f64::NAN,
-            inputs: Vectors::new(FIRST_RADIX * lanes),
-            twiddles: first.twiddles.clone(),
-        };
-        Some(Self {
-            isa,
-            lanes,
-            vectors,
-            first,
-            later,
-            places,
-            twiddles,
-            carrier,
-            work: Vectors::new(size),
-            transposed: Vectors::new(lanes * lanes),
-        })
+        let places = (0..size / lanes / LAST_RADIX).map(place).collect();
+        let carrier = Carrier { turns: f64::NAN, inputs: [C32::ONE; MAX_LANES], outputs: Vectors::new(size) };
+        Some(Self { isa, size, carrier, middle, places, work: Vectors::new(size) })
     }
 
     /// Writes the `half` bins below and above DC to `row`, and perhaps a few more after them.
     pub(super) fn demodulate(&mut self, window: &[C32], correction: Correction, half: usize, row: &mut Row) {
-        if correction.step != self.carrier.step {
-            self.set_carrier(correction.step);
+        // The lowest subcarrier is moved to bin 0.
+        let turns = (half as f64 / self.size as f64 - correction.step / TAU).fract();
+        if turns != self.carrier.turns {
+            dispatch!(self.isa, _B, F => self.carrier.tune::<F>(turns, self.size));
         }
-        dispatch!(self.isa, _B, F => self.first_pass::<F, { F::LANES }>(window));
-        for pass in &self.later {
-            let (work, twiddles) = (self.work.floats(), &*self.twiddles.floats());
+        dispatch!(self.isa, _B, F => self.first_pass::<F, { F::LANES }>(window, correction.offset));
+        for pass in &mut self.middle {
+            let work = self.work.floats();
             dispatch!(self.isa, _B, F => match pass.radix {
-                2 => pass.run::<F, 2>(work, twiddles),
-                3 => pass.run::<F, 3>(work, twiddles),
-                4 => pass.run::<F, 4>(work, twiddles),
-                5 => pass.run::<F, 5>(work, twiddles),
-                16 if F::LANES == 16 => pass.run::<F, 16>(work, twiddles),
-                _ => pass.run::<F, 8>(work, twiddles),
+                2 => pass.run::<F, 2>(work),
+                3 => pass.run::<F, 3>(work),
+                4 => pass.run::<F, 4>(work),
+                5 => pass.run::<F, 5>(work),
+                16 if F::LANES == 16 => pass.run::<F, 16>(work),
+                _ => pass.run::<F, 8>(work),
             });
         }
-        dispatch!(self.isa, _B, F => self.last_pass::<F, { F::LANES }>(correction, half, row));
-    }
-
-    fn set_carrier(&mut self, step: f64) {
-        let Carrier { inputs, twiddles, .. } = &mut self.carrier;
-        let turns = |samples: usize| (-step / TAU * samples as f64) as f32;
-        dispatch!(self.isa, _B, F => for point in 0..FIRST_RADIX {
-            let first = turns(point * self.first.span * F::LANES);
-            set(inputs.floats(), point, Complex::from_turns(F::ramp(first, turns(1))));
-        });
-        let (mut phasor, turn) = (Complex64::ONE, Complex64::cis(-step * self.lanes as f64));
-        for (turned, plain) in twiddles.chunks_mut(FIRST_RADIX).zip(self.first.twiddles.chunks(FIRST_RADIX)) {
-            let factor = C32::new(phasor.re as f32, phasor.im as f32);
-            turned.iter_mut().zip(plain).for_each(|(turned, plain)| *turned = plain * factor);
-            phasor *= turn;
-        }
-        self.carrier.step = step;
+        dispatch!(self.isa, _B, F => self.last_pass::<F>(correction, half, row));
     }
 
     #[inline(always)]
-    fn first_pass<F: Floats, const LANES: usize>(&mut self, window: &[C32]) {
-        let span = self.first.span;
-        let carrier = &self.carrier.inputs.floats()[..2 * LANES * FIRST_RADIX];
-        let twiddles = &self.carrier.twiddles.as_chunks::<FIRST_RADIX>().0[..span];
+    fn first_pass<F: Floats, const LANES: usize>(&mut self, window: &[C32], offset: C32) {
+        let span = self.size / (LANES * LANES);
+        let mut terms = [self.carrier.inputs; 2];
+        terms[1][..LANES].iter_mut().for_each(|term| *term *= -offset);
         // Slices of one known length leave the loop with no bounds to check.
-        let inputs = unrolled!(n in 0..8 => &window.as_chunks::<LANES>().0[n * span..][..span]);
-        let mut work = self.work.floats().as_chunks_mut::<LANES>().0.as_chunks_mut::<2>().0;
-        let outputs =
-            unrolled!(_k in 0..8 => work.split_off_mut(..span).expect("the work has room for M vectors"));
-        for butterfly in 0..span {
-            let x =
-                unrolled!(n in 0..8 => Complex::load_samples(&inputs[n][butterfly]) * get::<F>(carrier, n));
-            let y = eight(x);
-            unrolled!(k in 0..8 => {
-                set(outputs[k][butterfly].as_flattened_mut(), 0, y[k] * Complex::splat(twiddles[butterfly][k]));
-            });
-        }
-    }
-
-    #[inline(always)]
-    fn last_pass<F: Floats, const LANES: usize>(
-        &mut self,
-        correction: Correction,
-        half: usize,
-        row: &mut Row,
-    ) {
-        let (vectors, size) = (self.vectors, self.vectors * LANES);
-        let work = &*self.work.floats();
-        let slope = (correction.delay / size as f64) as f32;
-        let phase = (correction.phase / TAU).fract() as f32;
-
-        // The phasor of a bin is that of the start of its stretch of M bins, times that of the rest.
-        assert!(2 * half + LANES <= row.re.len());
-        let mut stretches = Aligned([0.0; 2 * MAX_LANES]);
-        let turns = vectors as f32 * slope;
-        let lowest = Complex::from_turns(F::ramp(-turns * (LANES / 2) as f32 - phase, turns));
-        set(&mut *stretches, 0, lowest.scaled(F::splat((size as f32).sqrt().recip())));
-        let (mut rest, stride) =
-            (Complex::from_turns(F::ramp(0.0, slope)), Complex::from_turns(F::splat(LANES as f32 * slope)));
-        // The vector that holds the lowest subcarrier may start before the row.
-        let (mut edge, mut before_row) = (Aligned([0.0; 2 * MAX_LANES]), LANES);
-
-        for mut first in (0..vectors).step_by(LANES) {
-            if first + LANES > vectors {
-                first = vectors - LANES;
-                rest = Complex::from_turns(F::ramp(first as f32 * slope, slope));
-            }
-            let transposed = &mut self.transposed.floats()[..2 * LANES * LANES];
-            transpose::<F>(work, &self.places[first..first + LANES], transposed);
-            // Going through memory is cheaper than the spills of doing both steps as one.
-            black_box(&mut *transposed);
+        let inputs = unrolled!(n in 0..16 => &window.as_chunks::<LANES>().0[n % LANES * span..][..span]);
+        let block = 2 * LANES * LANES;
+        let blocks = self.work.floats().chunks_exact_mut(block);
+        for (butterfly, (outputs, twiddles)) in
+            (0..span).zip(blocks.zip(self.carrier.outputs.floats().chunks_exact(block)))
+        {
+            // Or the compiler would spread them over vectors beforehand, and spill those.
+            let [factors, offsets] = black_box(&terms);
             transform::<F, LANES>(
-                transposed,
-                1,
+                outputs,
                 #[inline(always)]
-                |_, k, bins| {
-                    let stretch = (k + LANES / 2) % LANES;
-                    let phasor = Complex::splat(C32::new(stretches[stretch], stretches[LANES + stretch]));
-                    // DC falls on the highest subcarrier below it, which the last output of all puts right.
-                    let at =
-                        (stretch * vectors + first + half).wrapping_sub(size / 2 + stretch / (LANES / 2));
-                    if at < 2 * half {
-                        (bins * (rest * phasor)).store(&mut row.re, &mut row.im, at);
-                    } else if stretch < LANES / 2 && at.wrapping_neg() < LANES {
-                        set(&mut *edge, 0, bins * (rest * phasor));
-                        before_row = at.wrapping_neg();
+                |_, n| {
+                    let (samples, offset) =
+                        (Complex::load_samples(&inputs[n][butterfly]), Complex::splat(offsets[n]));
+                    if n == 0 {
+                        samples + offset
+                    } else {
+                        offset.add_product(samples, Complex::splat(factors[n]))
                     }
                 },
+                #[inline(always)]
+                |outputs, first, group: Group<F>| {
+                    let group = unrolled!(n in 0..4 => group[n] * get(twiddles, (first + QUAD * n) % LANES));
+                    let group = Complex::transpose_quads(group);
+                    unrolled!(n in 0..4 => if QUAD * n < LANES { set(outputs, first + QUAD * n, group[n]) });
+                },
             );
+        }
+    }
+
+    #[inline(always)]
+    fn last_pass<F: Floats>(&mut self, correction: Correction, half: usize, row: &mut Row) {
+        assert!(2 * half + F::LANES <= row.re.len());
+        let (work, stretch) = (&*self.work.floats(), self.size / LAST_RADIX);
+        let slope = correction.delay / self.size as f64;
+        let lowest = (-correction.phase / TAU - slope * half as f64).fract();
+
+        // The phasor of a bin is that of the start of its eighth of the bins, times that of the rest.
+        let mut stretches = Aligned([0.0; 2 * MAX_LANES]);
+        for first in (0..LAST_RADIX).step_by(F::LANES) {
+            let turns = (slope * stretch as f64).fract() as f32;
+            let (re, im) = stretches.split_at_mut(MAX_LANES);
+            Complex::from_turns(F::ramp(first as f32 * turns, turns)).store(re, im, first);
+        }
+        let scale = F::splat((self.size as f32).sqrt().recip());
+        let mut rest = Complex::from_turns(F::ramp(lowest as f32, slope as f32)).scaled(scale);
+        let stride = Complex::from_turns(F::splat(F::LANES as f32 * slope as f32));
+        let mut around_dc = Aligned([0.0; 2 * MAX_LANES]);
+
+        for (vector, &place) in self.places.iter().enumerate() {
+            let inputs = &work[2 * F::LANES * usize::from(place)..][..2 * F::LANES * LAST_RADIX];
+            let quads = unrolled!(quad in 0..2 => {
+                Complex::transpose_within_quads(unrolled!(n in 0..4 => get::<F>(inputs, QUAD * quad + n)))
+            });
+            let bins = eight(unrolled!(n in 0..8 => quads[n / QUAD][n % QUAD]));
+            unrolled!(k in 0..8 => {
+                let at = k * stretch + vector * F::LANES;
+                if at <= 2 * half {
+                    let start = Complex::splat(C32::new(stretches[k], stretches[MAX_LANES + k]));
+                    let bins = bins[k] * if k == 0 { rest } else { rest * start };
+                    if half.wrapping_sub(at) < F::LANES {
+                        set(&mut *around_dc, 0, bins);
+                    } else {
+                        bins.store(&mut row.re, &mut row.im, at - usize::from(at > half));
+                    }
+                }
+            });
             rest = rest * stride;
         }
-        row.re[..LANES - before_row].copy_from_slice(&edge[before_row..LANES]);
-        row.im[..LANES - before_row].copy_from_slice(&edge[LANES + before_row..2 * LANES]);
+        let (at, dc) = (half / F::LANES * F::LANES, half % F::LANES);
+        for lane in 0..F::LANES - 1 {
+            let from = lane + usize::from(lane >= dc);
+            (row.re[at + lane], row.im[at + lane]) = (around_dc[from], around_dc[F::LANES + from]);
+        }
+    }
+}
+
+impl Carrier {
+    #[inline(always)]
+    fn tune<F: Floats>(&mut self, turns: f64, size: usize) {
+        self.turns = turns;
+        let span = size / F::LANES;
+        let (mut input, next_input) = (Complex64::ONE, phasor(turns * span as f64));
+        let (mut stride, next_stride) = (phasor(turns * F::LANES as f64), phasor(-1.0 / span as f64));
+        let outputs = self.outputs.floats();
+        for point in 0..F::LANES {
+            self.inputs[point] = narrow(input);
+            let mut output = Complex::from_turns(F::ramp(0.0, (turns - point as f64 / size as f64) as f32));
+            for vector in (point..span).step_by(F::LANES) {
+                set(outputs, vector, output);
+                output = output * Complex::splat(narrow(stride));
+            }
+            (input, stride) = (input * next_input, stride * next_stride);
+        }
     }
 }
 
 impl Pass {
-    /// The pass that ends the M-point transforms has no twiddles of its own, and applies `last`.
-    #[inline(always)]
-    fn run<F: Floats, const RADIX: usize>(&self, work: &mut [f32], last: &[f32]) {
-        let (span, size) = (self.span, 2 * F::LANES * RADIX);
-        if span == 1 {
-            for (block, twiddles) in work.chunks_exact_mut(size).zip(last.chunks_exact(size)) {
-                transform::<F, RADIX>(
-                    block,
-                    1,
-                    #[inline(always)]
-                    |block, k, output| set(block, k, output * get(twiddles, k)),
-                );
+    fn new(radix: usize, span: usize, lanes: usize) -> Self {
+        let mut twiddles = Vectors::new(span / QUAD * radix * lanes);
+        for (index, vector) in twiddles.floats().chunks_exact_mut(2 * lanes).enumerate() {
+            for lane in 0..lanes {
+                let power = (index / radix * QUAD + lane % QUAD) * (index % radix);
+                C32 { re: vector[lane], im: vector[lanes + lane] } =
+                    narrow(phasor(-(power as f64) / (span * radix) as f64));
             }
-            return;
         }
-        for block in work.chunks_exact_mut(size * span) {
-            for (butterfly, twiddles) in self.twiddles.as_chunks::<RADIX>().0.iter().enumerate() {
-                transform::<F, RADIX>(
-                    &mut block[2 * F::LANES * butterfly..],
-                    span,
-                    #[inline(always)]
-                    |block, k, output| {
-                        set(
-                            block,
-                            k * span,
-                            if k == 0 { output } else { output * Complex::splat(twiddles[k]) },
-                        );
-                    },
-                );
-            }
+        Self { radix, span, twiddles }
+    }
+
+    #[inline(always)]
+    fn run<F: Floats, const RADIX: usize>(&mut self, work: &mut [f32]) {
+        // With the shortest span known to the compiler, the last of these passes checks no bounds.
+        if self.span == LAST_RADIX {
+            butterflies::<F, RADIX>(work, LAST_RADIX, self.twiddles.floats());
+        } else {
+            butterflies::<F, RADIX>(work, self.span, self.twiddles.floats());
         }
     }
 }
 
-/// Transposes the vectors of `work` at `places`: first within blocks of 4 by 4, then the blocks.
 #[inline(always)]
-fn transpose<F: Floats>(work: &[f32], places: &[u16], transposed: &mut [f32]) {
-    let vectors = unrolled!(n in 0..16 => {
-        let start = 2 * F::LANES * usize::from(places[n % F::LANES]);
-        &work[start..start + 2 * F::LANES]
-    });
-    unrolled!(part in 0..2 => {
-        let part = part * F::LANES;
-        let blocks = unrolled!(block in 0..4 => {
-            let [a, b, c, d] = unrolled!(row in 0..4 => F::load(&vectors[4 * block + row][part..]));
-            let (even, odd) = (a.zip_quads(c), b.zip_quads(d));
-            let pairs = unrolled!(half in 0..2 => even[half].zip_quads(odd[half]));
-            unrolled!(column in 0..4 => pairs[column / 2][column % 2])
-        });
-        unrolled!(column in 0..4 => {
-            let rows = F::transpose_quads(unrolled!(block in 0..4 => blocks[block][column]));
-            unrolled!(block in 0..4 => if 4 * block < F::LANES {
-                rows[block].store(&mut transposed[2 * F::LANES * (4 * block + column) + part..]);
-            })
-        });
-    });
+fn butterflies<F: Floats, const RADIX: usize>(work: &mut [f32], span: usize, twiddles: &[f32]) {
+    let vector = 2 * F::LANES;
+    for block in work.chunks_exact_mut(vector * RADIX * span) {
+        for butterfly in 0..span {
+            let twiddles = &twiddles[butterfly / QUAD * RADIX * vector..][..RADIX * vector];
+            transform::<F, RADIX>(
+                &mut block[vector * butterfly..][..vector * ((RADIX - 1) * span + 1)],
+                #[inline(always)]
+                |points, n| get(points, n * span),
+                #[inline(always)]
+                |points, first, group: Group<F>| {
+                    unrolled!(n in 0..4 => match first + QUAD * n {
+                        0 => set(points, 0, group[n]),
+                        k if k < RADIX => set(points, k * span, group[n] * get(twiddles, k)),
+                        _ => {}
+                    });
+                },
+            );
+        }
+    }
 }

@@ -4,8 +4,8 @@ use crate::{Bandwidth, C32, CyclicPrefix};
 
 /// The most receive antennas.
 pub(crate) const MAX_ANTENNAS: usize = 2;
-/// The subcarriers of the widest cell, and room for two vectors that start at the last one.
-const ROW: usize = Bandwidth::Mhz20.subcarriers() + 32;
+/// The subcarriers of the widest cell, and room for the vectors that reach past them.
+const ROW: usize = Bandwidth::Mhz20.subcarriers() + 64;
 const SYMBOLS: usize = CyclicPrefix::Normal.symbols();
 
 /// One value for each subcarrier, with the real and imaginary parts apart so that loops vectorise.

@@ -41,12 +41,14 @@ mod tests {
     }
 
     #[test]
-    fn the_demodulator_takes_out_carrier_error_and_delay() {
+    fn the_demodulator_takes_out_dc_carrier_error_and_delay() {
         for fft_size in [256, 384, 896, 2048] {
-            let correction = Correction { phase: 1.0, step: 0.013, delay: 4.3 };
+            let correction = Correction { offset: C32::new(-2.0, 0.7), phase: 1.0, step: 0.013, delay: 4.3 };
             let carrier = |n: f64| C32::cis((correction.phase + correction.step * n) as f32);
             let window: Vec<C32> = (0..fft_size)
-                .map(|n| continuous(n as f64 - correction.delay, fft_size) * carrier(n as f64))
+                .map(|n| {
+                    continuous(n as f64 - correction.delay, fft_size) * carrier(n as f64) + correction.offset
+                })
                 .collect();
             for (bandwidth, first) in [(Bandwidth::Mhz3, 0), (Bandwidth::Mhz1_4, 54)] {
                 let mut grid = Grid::new(2);

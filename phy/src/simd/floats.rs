@@ -1,18 +1,24 @@
 //! Vectors of real and of complex numbers.
 
 use std::f32::consts::PI;
-use std::ops::{Add, Mul, Sub};
+use std::ops::{Add, Div, Mul, Sub};
 
+use super::unrolled;
 use crate::C32;
 
 /// The most lanes that [`Floats`] has.
 pub(crate) const MAX_LANES: usize = 16;
 
-/// Adding this rounds a small number to an integer.
-const ROUNDER: f32 = 12_582_912.0;
+/// The lanes within which shuffles are cheapest.
+pub(crate) const QUAD: usize = 4;
+
+/// Adding this to a small number leaves it, rounded to an integer, in the low bits of the mantissa.
+pub(crate) const ROUNDER: f32 = 12_582_912.0;
 
 /// One register of `f32`.
-pub(crate) trait Floats: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> {
+pub(crate) trait Floats:
+    Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self>
+{
     /// 4, 8 or 16.
     const LANES: usize;
 
@@ -30,18 +36,61 @@ pub(crate) trait Floats: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Ou
     /// `self - a * b`.
     fn sub_product(self, a: Self, b: Self) -> Self;
 
-    /// Alternates the lanes of the two, within each quad of four lanes.
+    fn max(self, other: Self) -> Self;
+    /// The bits that both have.
+    fn and(self, other: Self) -> Self;
+
+    /// Alternates the lanes of the two, within each [`QUAD`].
     fn zip_quads(self, other: Self) -> [Self; 2];
+    /// Exchanges each even lane with the odd one after it.
+    fn swap_pairs(self) -> Self;
     /// Transposes the matrix of quads that the first `LANES / 4` of `rows` make up.
     fn transpose_quads(rows: [Self; 4]) -> [Self; 4];
     /// The even lanes of the two, and their odd lanes.
     fn unzip(self, other: Self) -> [Self; 2];
 
+    /// The same, but worked out by now. Where registers are short, this keeps the compiler from putting
+    /// work off, and holding on to its inputs meanwhile.
+    #[inline(always)]
+    fn settled(self) -> Self {
+        self
+    }
+
+    #[inline(always)]
+    fn from_fn(value: impl Fn(usize) -> f32) -> Self {
+        Self::load(&unrolled!(lane in 0..16 => if lane < Self::LANES { value(lane) } else { 0.0 }))
+    }
+
     /// `first`, and `step` more in each further lane.
     #[inline(always)]
     fn ramp(first: f32, step: f32) -> Self {
-        const NUMBERS: [f32; MAX_LANES] = super::unrolled!(lane in 0..16 => lane as f32);
-        Self::splat(first).add_product(Self::load(&NUMBERS), Self::splat(step))
+        Self::splat(first).add_product(Self::from_fn(|lane| lane as f32), Self::splat(step))
+    }
+
+    /// Every sixth of the first `6 * LANES` of `values`.
+    #[inline(always)]
+    fn load_sixths(values: &[f32]) -> Self {
+        let values = &values[..6 * Self::LANES];
+        Self::from_fn(|lane| values[6 * lane])
+    }
+
+    /// The first `count` lanes, and zeros in the others.
+    #[inline(always)]
+    fn first(self, count: usize) -> Self {
+        const MASKS: [[u32; MAX_LANES]; 2] = [[u32::MAX; MAX_LANES], [0; MAX_LANES]];
+        self.and(Self::load(bytemuck::cast_slice(&MASKS.as_flattened()[MAX_LANES - count.min(MAX_LANES)..])))
+    }
+
+    #[inline(always)]
+    fn sum(self) -> f32 {
+        let mut lanes = [0.0; MAX_LANES];
+        self.store(&mut lanes);
+        for width in [8, 4, 2, 1] {
+            if width < Self::LANES {
+                (0..width).for_each(|lane| lanes[lane] += lanes[lane + width]);
+            }
+        }
+        lanes[0]
     }
 }
 
@@ -98,6 +147,55 @@ impl<F: Floats> Complex<F> {
     #[inline(always)]
     pub(crate) fn scaled(self, factor: F) -> Self {
         Self { re: self.re * factor, im: self.im * factor }
+    }
+
+    /// See [`Floats::settled`].
+    #[inline(always)]
+    pub(crate) fn settled(self) -> Self {
+        Self { re: self.re.settled(), im: self.im.settled() }
+    }
+
+    /// The squared magnitudes.
+    #[inline(always)]
+    pub(crate) fn norm_sqr(self) -> F {
+        (self.re * self.re).add_product(self.im, self.im)
+    }
+
+    /// The product with the conjugate of `other`.
+    #[inline(always)]
+    pub(crate) fn mul_conj(self, other: Self) -> Self {
+        Self {
+            re: (self.re * other.re).add_product(self.im, other.im),
+            im: (self.im * other.re).sub_product(self.re, other.im),
+        }
+    }
+
+    /// The point that lies `fraction` of the way to `other`.
+    #[inline(always)]
+    pub(crate) fn towards(self, other: Self, fraction: F) -> Self {
+        self.add_scaled(other - self, fraction)
+    }
+
+    /// [`Floats::transpose_quads`] of both parts.
+    #[inline(always)]
+    pub(crate) fn transpose_quads(rows: [Self; 4]) -> [Self; 4] {
+        let re = F::transpose_quads(unrolled!(n in 0..4 => rows[n].re));
+        let im = F::transpose_quads(unrolled!(n in 0..4 => rows[n].im));
+        unrolled!(n in 0..4 => Self { re: re[n], im: im[n] })
+    }
+
+    /// Transposes each of the 4 by 4 matrices that `rows` make up side by side.
+    #[inline(always)]
+    pub(crate) fn transpose_within_quads([a, b, c, d]: [Self; 4]) -> [Self; 4] {
+        let (even, odd) = (a.zip_quads(c), b.zip_quads(d));
+        let pairs = unrolled!(half in 0..2 => even[half].zip_quads(odd[half]));
+        unrolled!(column in 0..4 => pairs[column / 2][column % 2])
+    }
+
+    #[inline(always)]
+    fn zip_quads(self, other: Self) -> [Self; 2] {
+        let (re, im) = (self.re.zip_quads(other.re), self.im.zip_quads(other.im));
+        unrolled!(half in 0..2 => Self { re: re[half], im: im[half] })
     }
 
     /// `self + a * b`.

@@ -12,7 +12,7 @@ pub(crate) mod x86;
 
 use std::ops::{Deref, DerefMut};
 
-pub(crate) use floats::{Complex, Floats, MAX_LANES};
+pub(crate) use floats::{Complex, Floats, MAX_LANES, QUAD, ROUNDER};
 pub(crate) use portable::{Portable, PortableBytes, PortableFloats};
 pub(crate) use transpose::{TILE, columns_to_rows, rows_to_columns};
 
@@ -209,6 +209,11 @@ mod tests {
         assert!(
             lanes_of(F::gather(&numbers, &places)).into_iter().eq(places.iter().map(|&place| place as f32))
         );
+
+        assert_eq!(lanes_of(low.swap_pairs()), lanes_of(F::from_fn(|lane| (lane ^ 1) as f32)));
+        assert_eq!((low.first(3).sum(), low.first(99).sum()), (3.0, numbers[..F::LANES].iter().sum()));
+        let many: Vec<f32> = (0..6 * F::LANES).map(|n| n as f32).collect();
+        assert_eq!(lanes_of(F::load_sixths(&many)), lanes_of(F::ramp(0.0, 6.0)));
 
         let phasors = Complex::from_turns(F::ramp(-1.5, 0.3125));
         for (lane, (re, im)) in lanes_of(phasors.re).into_iter().zip(lanes_of(phasors.im)).enumerate() {

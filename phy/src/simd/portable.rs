@@ -1,5 +1,7 @@
 //! Vectors from the `wide` crate: NEON on ARM, SSE2 on x86-64, and plain arrays elsewhere.
 
+use std::ops::{Add, Div, Mul, Sub};
+
 use bytemuck::cast;
 use wide::{f32x4, i8x32, u8x16, u8x32};
 
@@ -122,45 +124,67 @@ fn look_up(table: &Row, indices: &Row) -> Row {
     row
 }
 
-pub(crate) type PortableFloats = f32x4;
+#[derive(Clone, Copy)]
+pub(crate) struct PortableFloats(f32x4);
 
-impl Floats for f32x4 {
+macro_rules! operators {
+    ($($operator:ident $method:ident),*) => {$(
+        impl $operator for PortableFloats {
+            type Output = Self;
+
+            lanewise!($method(a, b: f32x4) => a.$method(b););
+        }
+    )*};
+}
+operators!(Add add, Sub sub, Mul mul, Div div);
+
+impl Floats for PortableFloats {
     const LANES: usize = 4;
+
+    lanewise! {
+        max(a, b: f32x4) => a.fast_max(b);
+        and(a, b: f32x4) => a & b;
+    }
 
     #[inline(always)]
     fn splat(value: f32) -> Self {
-        Self::new([value; 4])
+        Self(f32x4::new([value; 4]))
     }
 
     #[inline(always)]
     fn load(values: &[f32]) -> Self {
-        bytemuck::pod_read_unaligned(bytemuck::cast_slice(&values[..4]))
+        Self(bytemuck::pod_read_unaligned(bytemuck::cast_slice(&values[..4])))
     }
 
     #[inline(always)]
     fn store(self, values: &mut [f32]) {
-        values[..4].copy_from_slice(self.as_array());
+        values[..4].copy_from_slice(self.0.as_array());
     }
 
     #[inline(always)]
     fn gather(values: &[f32], places: &[u32]) -> Self {
-        let values = &values[..8];
-        Self::new(super::unrolled!(lane in 0..4 => values[places[lane] as usize % 8]))
+        let (values, places) = (&values[..8], &places[..4]);
+        Self::from_fn(|lane| values[places[lane] as usize % 8])
     }
 
     #[inline(always)]
     fn add_product(self, a: Self, b: Self) -> Self {
-        a.mul_add(b, self)
+        Self(a.0.mul_add(b.0, self.0))
     }
 
     #[inline(always)]
     fn sub_product(self, a: Self, b: Self) -> Self {
-        a.mul_neg_add(b, self)
+        Self(a.0.mul_neg_add(b.0, self.0))
     }
 
     #[inline(always)]
     fn zip_quads(self, other: Self) -> [Self; 2] {
-        [self.unpack_lo(other), self.unpack_hi(other)]
+        [Self(self.0.unpack_lo(other.0)), Self(self.0.unpack_hi(other.0))]
+    }
+
+    #[inline(always)]
+    fn swap_pairs(self) -> Self {
+        Self::from_fn(|lane| self.0.as_array()[lane ^ 1])
     }
 
     #[inline(always)]

@@ -4,7 +4,7 @@
 //! what makes their methods sound.
 
 use std::arch::x86_64::*;
-use std::ops::{Add, Mul, Sub};
+use std::ops::{Add, Div, Mul, Sub};
 
 use super::{Aligned, Bytes, Floats, LANES, Row, unrolled};
 use crate::isa::Isa;
@@ -191,11 +191,17 @@ macro_rules! float_methods {
     };
 }
 
-floats!(Floats256(__m256): Add add _mm256_add_ps, Sub sub _mm256_sub_ps, Mul mul _mm256_mul_ps);
-floats!(Floats512(__m512): Add add _mm512_add_ps, Sub sub _mm512_sub_ps, Mul mul _mm512_mul_ps);
+floats!(Floats256(__m256): Add add _mm256_add_ps, Sub sub _mm256_sub_ps, Mul mul _mm256_mul_ps, Div div _mm256_div_ps);
+floats!(Floats512(__m512): Add add _mm512_add_ps, Sub sub _mm512_sub_ps, Mul mul _mm512_mul_ps, Div div _mm512_div_ps);
 
 impl Floats for Floats256 {
     float_methods!(8, _mm256_set1_ps, _mm256_loadu_ps, _mm256_storeu_ps, _mm256_fmadd_ps, _mm256_fnmadd_ps);
+    binary!(max => _mm256_max_ps, and => _mm256_and_ps,);
+
+    #[inline(always)]
+    fn swap_pairs(self) -> Self {
+        Self(intrinsic!(_mm256_permute_ps::<0xb1>(self.0)))
+    }
 
     #[inline(always)]
     fn gather(values: &[f32], places: &[u32]) -> Self {
@@ -243,6 +249,32 @@ impl Floats512 {
 
 impl Floats for Floats512 {
     float_methods!(16, _mm512_set1_ps, _mm512_loadu_ps, _mm512_storeu_ps, _mm512_fmadd_ps, _mm512_fnmadd_ps);
+    binary!(max => _mm512_max_ps, and => _mm512_and_ps,);
+
+    #[inline(always)]
+    fn swap_pairs(self) -> Self {
+        Self(intrinsic!(_mm512_permute_ps::<0xb1>(self.0)))
+    }
+
+    #[inline(always)]
+    fn settled(self) -> Self {
+        #[inline]
+        #[target_feature(enable = "avx512f")]
+        fn opaque(mut value: __m512) -> __m512 {
+            // SAFETY: there is no instruction in it.
+            unsafe { std::arch::asm!("/* {} */", inout(zmm_reg) value, options(nostack, preserves_flags)) };
+            value
+        }
+        Self(intrinsic!(opaque(self.0)))
+    }
+
+    #[inline(always)]
+    fn load_sixths(values: &[f32]) -> Self {
+        let places = unrolled!(lane in 0..16 => 6 * lane as u32 % 32);
+        let [Self(a), Self(b), Self(c)] =
+            unrolled!(pair in 0..3 => Self::gather(&values[..96][32 * pair..], &places));
+        Self(intrinsic!(_mm512_mask_blend_ps(!0 << 11, _mm512_mask_blend_ps(!0 << 6, a, b), c)))
+    }
 
     #[inline(always)]
     fn gather(values: &[f32], places: &[u32]) -> Self {

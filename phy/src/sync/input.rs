@@ -9,6 +9,8 @@ use crate::{Bandwidth, C32};
 
 /// The multiples of 1.92 Msps to which other rates are converted.
 const MULTIPLES: [usize; 9] = [1, 2, 3, 4, 6, 8, 10, 12, 16];
+/// The samples in a cache line.
+pub(super) const LINE: usize = 64 / size_of::<C32>();
 /// Samples over which the mixer runs from one exactly computed phase.
 const MIXER_RUN: usize = 256;
 
@@ -129,10 +131,14 @@ impl Input {
         self.inverted
     }
 
-    /// Moves what is still wanted to the front, once that is the smaller part.
+    /// Moves what is still wanted to the front, once that is the smaller part. A few samples more are
+    /// kept, so that cache lines start at the indices that are multiples of [`LINE`].
     fn compact(&mut self) {
         let held = self.antennas[0].len();
         let unwanted = self.wanted_from.saturating_sub(self.first).min(held as u64) as usize;
+        let front = (self.antennas[0].as_ptr().addr() / size_of::<C32>()) as u64;
+        let spare = (self.first + unwanted as u64).wrapping_sub(front) % LINE as u64;
+        let unwanted = unwanted.saturating_sub(spare as usize);
         if 2 * unwanted >= held {
             self.antennas.iter_mut().for_each(|held| drop(held.drain(..unwanted)));
             self.first += unwanted as u64;

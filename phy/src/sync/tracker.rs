@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use super::input::View;
+use super::input::{LINE, View};
 use super::loops::{CarrierLoop, TimingLoop, evidence};
 use super::{Quality, SUBCARRIER_HZ};
 use crate::downlink::{Measurement, Meter};
@@ -20,16 +20,11 @@ const DC_MEMORY: f32 = 4096.0;
 pub(super) struct Tools {
     demodulator: Demodulator,
     meter: Meter,
-    window: Vec<C32>,
 }
 
 impl Tools {
     pub(super) fn new(fft_size: usize) -> Self {
-        Self {
-            demodulator: Demodulator::new(fft_size),
-            meter: Meter::new(),
-            window: vec![C32::ZERO; fft_size],
-        }
+        Self { demodulator: Demodulator::new(fft_size), meter: Meter::new() }
     }
 }
 
@@ -143,16 +138,16 @@ impl Tracker {
                 return false;
             }
             let step = self.step();
-            let correction =
-                Correction { phase: self.phase + step * (first - self.start) as f64, step, delay };
+            let phase = self.phase + step * (first - self.start) as f64;
             let learns = self.is_measured() && self.symbol < self.cell.downlink_symbols(self.tti.subframe());
             self.dc_weight = (self.dc_weight + f32::from(learns)).min(DC_MEMORY);
             for (antenna, samples) in view.between(first as u64, end as u64).enumerate() {
-                let left = subtract(samples, self.dc[antenna], &mut tools.window);
-                if learns && left.is_finite() {
-                    self.dc[antenna] += left / self.dc_weight;
+                let offset = self.dc[antenna];
+                let correction = Correction { offset, phase, step, delay };
+                tools.demodulator.demodulate(samples, correction, grid, antenna, self.symbol);
+                if let Some(mean) = learns.then(|| mean(samples)).filter(|mean| mean.is_finite()) {
+                    self.dc[antenna] += (mean - offset) / self.dc_weight;
                 }
-                tools.demodulator.demodulate(&tools.window, correction, grid, antenna, self.symbol);
             }
             self.symbol += 1;
         }
@@ -212,8 +207,11 @@ impl Tracker {
         let cp = self.cell.cp;
         let nominal = cp.symbol_start(symbol, self.fft_size) + cp.samples(symbol, self.fft_size);
         let exact = self.fraction + nominal as f64 * (1.0 + self.timing.stretch());
-        let first = (exact - cp.samples(1, self.fft_size) as f64 / 4.0).round();
-        (self.start + first as i64, exact - first)
+        // A window may move by 0.2 µs, to start on a cache line or on half of one.
+        let grain = (self.fft_size / 256).clamp(1, LINE).next_power_of_two() as i64;
+        let lead = (self.start % grain) as f64 + exact - cp.samples(1, self.fft_size) as f64 / 4.0;
+        let first = (lead / grain as f64).round() as i64 * grain - self.start % grain;
+        (self.start + first, exact - first as f64)
     }
 
     fn shift(&mut self, samples: f64) {
@@ -232,20 +230,15 @@ impl Tracker {
     }
 }
 
-/// Copies `samples` less `offset`, and gives the mean of the copy. The length is a multiple of 32.
-fn subtract(samples: &[C32], offset: C32, output: &mut [C32]) -> C32 {
-    const LANES: usize = 64;
-    let offsets: [f32; LANES] = std::array::from_fn(|lane| if lane % 2 == 0 { offset.re } else { offset.im });
-    let inputs = bytemuck::cast_slice::<_, f32>(samples).as_chunks::<LANES>().0;
-    let outputs = bytemuck::cast_slice_mut::<_, f32>(output).as_chunks_mut::<LANES>().0;
+/// The mean of `samples`, whose number is a multiple of 32.
+fn mean(samples: &[C32]) -> C32 {
+    const PARTS: usize = 64;
     let sums = isa::vectorised(
         #[inline(always)]
         || {
-            let mut sums = [0.0; LANES];
-            for (output, input) in outputs.iter_mut().zip(inputs) {
-                let left: [f32; LANES] = std::array::from_fn(|lane| input[lane] - offsets[lane]);
-                sums = std::array::from_fn(|lane| sums[lane] + left[lane]);
-                *output = left;
+            let mut sums = [0.0; PARTS];
+            for parts in bytemuck::cast_slice::<_, f32>(samples).as_chunks::<PARTS>().0 {
+                sums = std::array::from_fn(|part| sums[part] + parts[part]);
             }
             sums
         },

@@ -5,11 +5,11 @@ use num_complex::Complex64;
 use super::solve::Cholesky;
 use crate::C32;
 use crate::downlink::BlockSet;
-use crate::downlink::crs::{Pilots, SPACING};
-use crate::downlink::lanes::{Complexes, Reals};
+use crate::downlink::crs::SPACING;
+use crate::downlink::pilots::Pilots;
 use crate::isa::{Isa, vectorised};
 use crate::ofdm::Row;
-use crate::simd::{Complex, Floats, dispatch, unrolled};
+use crate::simd::{Aligned, Complex, Floats, MAX_LANES, dispatch, unrolled};
 
 /// The most blocks whose reference signals enter the estimate of one.
 pub(super) const MAX_WINDOW: usize = 7;
@@ -19,9 +19,12 @@ const OUTPUTS: usize = 12 * MAX_WINDOW + 3;
 /// The lags, in subcarriers, whose correlation the design needs.
 pub(super) const LAGS: usize = OUTPUTS + 3;
 
+/// The real and the imaginary parts of one tap's weights, a lane for each subcarrier of a block.
+type Weights = Aligned<[[f32; MAX_LANES]; 2]>;
+
 pub(super) struct FrequencyFilter {
-    /// By the block's place in the window, then by tap, then by comb; a lane for each subcarrier.
-    weights: Box<[[[Complexes; 2]; MAX_TAPS]; MAX_WINDOW]>,
+    /// By the block's place in the window, then by tap, then by comb.
+    weights: Box<[[[Weights; 2]; MAX_TAPS]; MAX_WINDOW]>,
     window: usize,
     /// The share of one reference signal's noise that is left in the estimate.
     pub(super) noise_gain: f32,
@@ -29,7 +32,11 @@ pub(super) struct FrequencyFilter {
 
 impl FrequencyFilter {
     pub(super) fn new() -> Self {
-        Self { weights: Box::new([[[Complexes::ZERO; 2]; MAX_TAPS]; MAX_WINDOW]), window: 1, noise_gain: 1.0 }
+        Self {
+            weights: Box::new([[[Aligned([[0.0; MAX_LANES]; 2]); 2]; MAX_TAPS]; MAX_WINDOW]),
+            window: 1,
+            noise_gain: 1.0,
+        }
     }
 
     /// Designs it for `window` blocks and `noise` relative to the channel's power. The lower comb of
@@ -59,15 +66,14 @@ impl FrequencyFilter {
             for (weights, row) in weights.iter_mut().zip(&solution[..taps]) {
                 for (comb, weights) in weights.iter_mut().enumerate() {
                     for (lane, weight) in row[12 * place + 3 * (1 - comb)..][..12].iter().enumerate() {
-                        (weights.re.0[lane], weights.im.0[lane]) = (weight.re as f32, -weight.im as f32);
+                        (weights[0][lane], weights[1][lane]) = (weight.re as f32, -weight.im as f32);
                     }
                 }
             }
         }
         self.window = window;
-        let middle =
-            self.weights[window / 2][..taps].iter().fold(Reals::ZERO, |sum, tap| sum + tap[0].norm_sqr());
-        self.noise_gain = middle.sum() / 12.0;
+        let middle = self.weights[window / 2][..taps].iter().flat_map(|[lower, _]| lower.as_flattened());
+        self.noise_gain = middle.map(|weight| weight * weight).sum::<f32>() / 12.0;
     }
 
     /// Writes the channel on `blocks`: the sum of what the lower and the upper comb give.
@@ -76,7 +82,7 @@ impl FrequencyFilter {
         let start = |block: usize| block.saturating_sub(self.window / 2).min(last_start);
         dispatch!(Isa::detect(), _B, F => for run in blocks.runs() {
             // Each block's vector spills into the next block, which may already have its estimate.
-            let after = Complexes::load(&channel.re, &channel.im, 12 * run.end);
+            let after = Complex::<F>::load(&channel.re, &channel.im, 12 * run.end);
             let mut block = run.start;
             while block < run.end {
                 // Away from the edges, two blocks share their weights.
@@ -108,7 +114,7 @@ impl FrequencyFilter {
             let mut sums = [[Complex::<F>::splat(C32::ZERO); 2]; BLOCKS];
             for (tap, weights) in self.weights[block - start][..taps].iter().enumerate() {
                 unrolled!(comb in 0..2 => {
-                    let (weight, (re, im)) = (Complex::load(&weights[comb].re.0, &weights[comb].im.0, lane), combs[comb]);
+                    let (weight, (re, im)) = (Complex::load(&weights[comb][0], &weights[comb][1], lane), combs[comb]);
                     for (n, sums) in sums.iter_mut().enumerate() {
                         let pilot = Complex::splat(C32::new(re[tap + 2 * n], im[tap + 2 * n]));
                         sums[comb] = sums[comb].add_product(weight, pilot);

@@ -7,6 +7,7 @@
 
 mod doppler;
 mod frequency;
+mod history;
 mod profile;
 mod solve;
 mod time;
@@ -15,26 +16,23 @@ use num_complex::Complex64;
 
 use self::doppler::{Comparison, Doppler, bessel_j0};
 use self::frequency::{FrequencyFilter, LAGS, MAX_WINDOW};
+use self::history::{History, Observation};
 use self::profile::Profile;
 pub(super) use self::time::Moment;
 use self::time::{Conditions, MAX_ANCHORS, TimeFilter};
 use super::BlockSet;
-use super::crs::{Crs, Pilots, Place, crs_symbols, direction};
-use super::lanes::{Complexes, LANES};
-use super::meter::{noise_of, slot_pairs};
-use crate::isa::vectorised;
+use super::pilots::{self, Pilots, second_slot};
 use crate::ofdm::{Grid, MAX_ANTENNAS, Row};
-use crate::{Bandwidth, C32, CyclicPrefix, Pci, Ports, Tti};
+use crate::simd::MAX_LANES;
+use crate::{Bandwidth, CyclicPrefix, Pci, Ports, Tti};
 
 /// Subframes kept, the one at hand included.
 const DEPTH: usize = 3;
 /// Symbols with reference signals of one port in a subframe, and in all those kept.
 const SUBFRAME_ROWS: usize = 4;
 const MAX_ROWS: usize = DEPTH * SUBFRAME_ROWS;
-const MAX_PORTS: usize = 4;
+const MAX_PORTS: usize = Ports::Four.count();
 const PATHS: usize = MAX_ANTENNAS * MAX_PORTS;
-/// Subframes older than this are not combined.
-const OLDEST_MS: u32 = 10;
 /// The time constant of the delay profile and the Doppler spread.
 const MEMORY_MS: f32 = 80.0;
 /// Once the statistics have settled, how often the profile is measured and the filter designed.
@@ -60,24 +58,14 @@ struct Source {
     measured_ports: usize,
 }
 
-/// A subframe whose reference signals are kept.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-struct Observation {
-    /// Subframes before the one at hand.
-    age: u32,
-    /// Its downlink symbols; zero if it is not to be used.
-    symbols: usize,
+/// Where the path from `port` to `antenna` lies among those of the `set`-th subframe or anchor.
+fn path(set: usize, antenna: usize, port: usize) -> usize {
+    set * PATHS + antenna * MAX_PORTS + port
 }
 
 pub(super) struct Estimator {
-    source: Source,
-    crs: Crs,
+    history: History,
     tti: Tti,
-    /// Newest first. The reference signals of `observations[back]` lie in slot `(newest + back) % DEPTH`.
-    observations: [Observation; DEPTH],
-    newest: usize,
-    /// By slot, then antenna, then port.
-    pilots: Vec<[Pilots; SUBFRAME_ROWS]>,
     noise: [f32; MAX_ANTENNAS],
     /// The channel's power in the subframe at hand, and its mean over the last ones.
     power: f32,
@@ -93,22 +81,21 @@ pub(super) struct Estimator {
     time_filters: Box<[TimeFilter; 10]>,
     /// The mean of their noise gains.
     time_gain: f32,
-    /// By anchor, then antenna, then port; valid on the blocks of `estimated`.
+    /// By anchor and path; valid on the blocks of `estimated`.
     channel: Vec<Row>,
     estimated: [BlockSet; MAX_ANCHORS],
-    combs: Box<[Pilots; 2]>,
+    /// By path, what the filter across time gives at the first anchor, which is asked for again and again;
+    /// then room for the same at another.
+    combs: Vec<[Pilots; 2]>,
 }
 
 impl Estimator {
     pub(super) fn new() -> Self {
         let (cp, bandwidth) = (CyclicPrefix::Normal, Bandwidth::Mhz1_4);
+        let source = Source { pci: Pci::default(), cp, bandwidth, antennas: 0, ports: 0, measured_ports: 0 };
         Self {
-            source: Source { pci: Pci::default(), cp, bandwidth, antennas: 0, ports: 0, measured_ports: 0 },
-            crs: Crs::new(),
+            history: History::new(source),
             tti: Tti::default(),
-            observations: Default::default(),
-            newest: 0,
-            pilots: vec![[Pilots::EMPTY; SUBFRAME_ROWS]; DEPTH * PATHS],
             noise: [0.0; MAX_ANTENNAS],
             power: 0.0,
             mean_power: 0.0,
@@ -122,17 +109,17 @@ impl Estimator {
             time_filters: Default::default(),
             channel: vec![Row::ZERO; MAX_ANCHORS * PATHS],
             estimated: Default::default(),
-            combs: Box::new([Pilots::EMPTY; 2]),
+            combs: vec![[Pilots::EMPTY; 2]; PATHS + 1],
         }
     }
 
     /// Forgets all that it has seen.
     pub(super) fn reset(&mut self) {
-        self.observations = Default::default();
+        self.history.observations = Default::default();
         (self.noise, self.mean_power, self.time_gain) = ([0.0; MAX_ANTENNAS], 0.0, 0.25);
         self.doppler = Doppler::default();
         self.time_filters.fill(TimeFilter::default());
-        self.profile.reset(self.source.bandwidth);
+        self.profile.reset(self.history.source.bandwidth);
         (self.since_profile_ms, self.since_design_ms) = (PROFILE_PERIOD_MS, DESIGN_PERIOD_MS);
     }
 
@@ -151,26 +138,16 @@ impl Estimator {
             ports.map_or((MAX_PORTS, 1), |ports| (ports.count(), ports.count().min(2)));
         let source = Source { pci, cp, bandwidth, antennas, ports, measured_ports };
         let elapsed = tti.since(std::mem::replace(&mut self.tti, tti));
-        if std::mem::replace(&mut self.source, source) != source
+        if std::mem::replace(&mut self.history.source, source) != source
             || elapsed == 0
             || elapsed as f32 > 5.0 * MEMORY_MS
         {
             self.reset();
         }
-        self.advance(elapsed, symbols);
-        for antenna in 0..antennas {
-            for port in 0..ports {
-                let rows = &mut self.pilots[self.newest * PATHS + antenna * MAX_PORTS + port];
-                for (pilots, symbol) in rows.iter_mut().zip(crs_symbols(cp, port, symbols)) {
-                    self.crs.extract(
-                        Place { pci, cp, subframe: tti.subframe(), symbol, port },
-                        grid,
-                        antenna,
-                        pilots,
-                    );
-                }
-            }
-        }
+        self.history.push(grid, tti, elapsed, symbols);
+        self.since_profile_ms += elapsed;
+        self.since_design_ms += elapsed;
+        self.estimated = Default::default();
         if !self.measure_power() {
             self.reset();
             return false;
@@ -180,38 +157,28 @@ impl Estimator {
         self.measure_profile();
         self.design_across_frequency();
         self.design_across_time();
+        for (antenna, port) in self.paths(ports) {
+            let weights = &self.time_filters[usize::from(tti.subframe())].weights[0][port / 2];
+            let combs = &mut self.combs[path(0, antenna, port)];
+            self.history.sum((antenna, port), weights, 0..2 * bandwidth.prb(), combs);
+        }
         true
     }
 
-    fn advance(&mut self, elapsed: u32, symbols: usize) {
-        self.observations.rotate_right(1);
-        self.newest = (self.newest + DEPTH - 1) % DEPTH;
-        for observation in &mut self.observations[1..] {
-            observation.age += elapsed;
-            if observation.age > OLDEST_MS {
-                *observation = Observation::default();
-            }
-        }
-        self.observations[0] = Observation { age: 0, symbols };
-        self.since_profile_ms += elapsed;
-        self.since_design_ms += elapsed;
-        self.estimated = Default::default();
+    /// Each antenna with each of the first `ports`.
+    fn paths(&self, ports: usize) -> impl ExactSizeIterator<Item = (usize, usize)> + use<> {
+        // The ports are a power of two.
+        (0..self.history.source.antennas * ports)
+            .map(move |path| (path >> ports.trailing_zeros(), path & (ports - 1)))
     }
 
-    /// The reference signals of a port, `back` observations ago.
-    fn rows(&self, back: usize, antenna: usize, port: usize) -> &[Pilots] {
-        let count = crs_symbols(self.source.cp, port, self.observations[back].symbols).count();
-        &self.pilots[(self.newest + back) % DEPTH * PATHS + antenna * MAX_PORTS + port][..count]
-    }
-
-    /// Each antenna and port of which statistics are taken.
+    /// Those of which statistics are taken.
     fn measured_paths(&self) -> impl ExactSizeIterator<Item = (usize, usize)> + use<> {
-        let ports = self.source.measured_ports;
-        (0..self.source.antennas * ports).map(move |path| (path / ports, path % ports))
+        self.paths(self.history.source.measured_ports)
     }
 
     fn mean_noise(&self) -> f32 {
-        self.noise[..self.source.antennas].iter().sum::<f32>() / self.source.antennas as f32
+        self.noise[..self.history.source.antennas].iter().sum::<f32>() / self.history.source.antennas as f32
     }
 
     fn snr(&self) -> f32 {
@@ -221,17 +188,17 @@ impl Estimator {
     fn measure_power(&mut self) -> bool {
         let (mut total, mut noise) = (0.0, [0.0; MAX_ANTENNAS]);
         for (antenna, port) in self.measured_paths() {
-            let rows = self.rows(0, antenna, port);
-            let turn = rows.first().map_or(C32::ZERO, |first| first.correlation(first, 1));
-            total += rows.iter().map(Pilots::power).sum::<f32>()
-                / (rows.len() * self.measured_paths().len()) as f32;
-            noise[antenna] += noise_of(rows, direction(turn)) / self.source.measured_ports as f32;
+            let rows = self.history.rows(0, antenna, port);
+            let turn = pilots::correlation(&rows[..1], rows, 1);
+            total += pilots::power(rows) / (rows.len() * self.measured_paths().len()) as f32;
+            noise[antenna] += pilots::noise(rows, turn) / self.history.source.measured_ports as f32;
         }
         if !total.is_normal() || noise.iter().any(|noise| !noise.is_finite()) {
             return false;
         }
-        let pairs = slot_pairs(self.rows(0, 0, 0)).len();
-        let pilots = (pairs * self.source.measured_ports * 2 * self.source.bandwidth.prb()) as f32;
+        let pairs = second_slot(self.history.rows(0, 0, 0)).len();
+        let pilots =
+            (pairs * self.history.source.measured_ports * 2 * self.history.source.bandwidth.prb()) as f32;
         for (mean, noise) in self.noise.iter_mut().zip(noise) {
             // Without a pair of symbols the figure includes some of the channel, and is only an upper bound.
             let jumped = noise * 8.0 < *mean || pairs > 0 && noise > *mean * 3.0 || *mean == 0.0;
@@ -250,25 +217,26 @@ impl Estimator {
         for back in 0..DEPTH {
             let (mut distance, mut count) = (0.0, 0);
             for (antenna, port) in self.measured_paths() {
-                let earlier = self.rows(back, antenna, port).iter();
-                for (now, then) in
-                    self.rows(0, antenna, port).iter().skip(if back == 0 { 2 } else { 0 }).zip(earlier)
-                {
-                    distance += now.distance(then);
-                    count += 1;
-                }
+                let (then, now) =
+                    (self.history.rows(back, antenna, port), self.history.rows(0, antenna, port));
+                let now = if back == 0 { second_slot(now) } else { now };
+                distance += pilots::distance(then, now);
+                count += then.len().min(now.len());
             }
             if count == 0 {
                 continue;
             }
             let (noise, power) = (self.mean_noise(), self.power);
-            let lag_ms = if back == 0 { 0.5 } else { self.observations[back].age as f32 };
+            let lag_ms = if back == 0 { 0.5 } else { self.history.observations[back].age as f32 };
             let lost = distance / count as f32 - noise;
-            let deviation = noise * (1.5 / (count * 2 * self.source.bandwidth.prb()) as f32).sqrt();
-            let angle = std::f32::consts::TAU * self.doppler.spread_khz() * lag_ms;
-            let expected = power.max(self.mean_power) * (1.0 - bessel_j0(angle.into()) as f32);
-            if back > 0 && lost > 4.0 * (expected + deviation) {
-                self.observations[back] = Observation::default();
+            let deviation = noise * (1.5 / (count * 2 * self.history.source.bandwidth.prb()) as f32).sqrt();
+            let expected = || {
+                let angle = std::f32::consts::TAU * self.doppler.spread_khz() * lag_ms;
+                power.max(self.mean_power) * (1.0 - bessel_j0(angle.into()) as f32)
+            };
+            let excess = lost / 4.0 - deviation;
+            if back > 0 && excess > 0.0 && excess > expected() {
+                self.history.observations[back] = Observation::default();
                 // If the timing stepped, the profile has too.
                 self.since_profile_ms = self.since_profile_ms.max(PROFILE_PERIOD_MS);
             } else {
@@ -282,23 +250,18 @@ impl Estimator {
 
     fn measure_profile(&mut self) {
         let settled = self.profile.depth() >= 8.0;
-        if self.rows(0, 0, 0).len() < 3 || settled && self.since_profile_ms < PROFILE_PERIOD_MS {
+        if self.history.rows(0, 0, 0).len() < 3 || settled && self.since_profile_ms < PROFILE_PERIOD_MS {
             return;
         }
         self.profile.decay((-(std::mem::take(&mut self.since_profile_ms) as f32) / MEMORY_MS).exp());
         for (antenna, port) in self.measured_paths() {
-            let middle_is_upper = self.comb(port, 1) == 1;
-            let [first, middle, last, _] = &self.pilots[self.newest * PATHS + antenna * MAX_PORTS + port];
+            let middle_is_upper = self.history.comb(port, 1) == 1;
+            let [first, middle, last, ..] = self.history.rows(0, antenna, port) else { continue };
             let surprise = self.profile.add(middle, [first, last], middle_is_upper, self.noise[antenna]);
             if surprise > TOLERATED_SURPRISE * self.noise[antenna] {
                 self.since_design_ms = DESIGN_PERIOD_MS;
             }
         }
-    }
-
-    /// Whether the `row`-th symbol of `port` has its reference signals on the lower comb, 0, or the upper, 1.
-    fn comb(&self, port: usize, row: usize) -> usize {
-        (usize::from(self.source.pci.get()) / 3 + port + row) % 2
     }
 
     fn design_across_frequency(&mut self) {
@@ -310,24 +273,24 @@ impl Estimator {
         }
         (self.since_design_ms, self.designed_for) = (0, (snr, depth));
         let mut correlation = [Complex64::ZERO; LAGS];
-        self.profile.correlation(self.source.cp, &mut correlation);
+        self.profile.correlation(self.history.source.cp, &mut correlation);
         // The stronger the signal, the less a wide window gains.
         let window = [(10.0, MAX_WINDOW), (50.0, 5)].into_iter().find(|&(below, _)| snr < below);
-        let window = window.map_or(3, |(_, blocks)| blocks).min(self.source.bandwidth.prb());
-        let offset = usize::from(self.source.pci.get() % 3);
+        let window = window.map_or(3, |(_, blocks)| blocks).min(self.history.source.bandwidth.prb());
+        let offset = usize::from(self.history.source.pci.get() % 3);
         self.filter.design(&correlation, self.time_gain / snr, window, offset);
     }
 
     fn design_across_time(&mut self) {
         let conditions = Conditions {
-            observations: self.observations,
+            observations: self.history.observations,
             spread_khz: self.doppler.spread_khz(),
             snr: self.snr(),
             frequency_gain: self.filter.noise_gain.clamp(0.05, 1.0),
         };
         self.time_filters[usize::from(self.tti.subframe())].adapt(
-            self.source.cp,
-            self.source.ports,
+            self.history.source.cp,
+            self.history.source.ports,
             conditions,
         );
         self.time_gain += 0.25 * (self.time_filter().noise_gain - self.time_gain);
@@ -337,9 +300,9 @@ impl Estimator {
         &self.time_filters[usize::from(self.tti.subframe())]
     }
 
-    /// Works out the channel of the control region.
-    pub(super) fn estimate_control(&mut self) {
-        self.estimate_anchor(0, BlockSet::span(0, self.source.bandwidth.prb()));
+    /// Works out the channel on `blocks` for the control region.
+    pub(super) fn estimate_control(&mut self, blocks: BlockSet) {
+        self.estimate_anchor(0, blocks);
     }
 
     /// Works out the channel on `blocks` for the whole subframe.
@@ -353,36 +316,20 @@ impl Estimator {
             return;
         }
         self.estimated[anchor] |= blocks;
-        let count = 2 * self.source.bandwidth.prb();
         let lowest = (blocks.0.trailing_zeros() as usize).saturating_sub(MAX_WINDOW);
-        let span =
-            2 * lowest / LANES..count.min(2 * (blocks.0.ilog2() as usize + MAX_WINDOW)).div_ceil(LANES);
-        for antenna in 0..self.source.antennas {
-            for port in 0..self.source.ports {
-                let mut terms = [[(&Pilots::EMPTY, 0.0); MAX_ROWS / 2]; 2];
-                let (mut counts, mut weights) =
-                    ([0; 2], self.time_filter().weights[anchor][port / 2].into_iter());
-                for (back, observation) in self.observations.iter().enumerate() {
-                    let rows =
-                        &self.pilots[(self.newest + back) % DEPTH * PATHS + antenna * MAX_PORTS + port];
-                    let rows =
-                        rows.iter().take(crs_symbols(self.source.cp, port, observation.symbols).count());
-                    for (row, term) in rows.zip(&mut weights).enumerate() {
-                        let comb = self.comb(port, row);
-                        terms[comb][counts[comb]] = term;
-                        counts[comb] += 1;
-                    }
-                }
-                for ((comb, terms), used) in self.combs.iter_mut().zip(&terms).zip(counts) {
-                    comb.count = count;
-                    weighted_sum(&terms[..used], span.clone(), comb);
-                }
-                self.filter.apply(
-                    &self.combs,
-                    blocks,
-                    &mut self.channel[anchor * PATHS + antenna * MAX_PORTS + port],
+        let end = (blocks.0.ilog2() as usize + MAX_WINDOW).min(self.history.source.bandwidth.prb());
+        for (antenna, port) in self.paths(self.history.source.ports) {
+            let combs = &mut self.combs[if anchor == 0 { path(0, antenna, port) } else { PATHS }];
+            if anchor > 0 {
+                let weights = &self.time_filters[usize::from(self.tti.subframe())].weights[anchor][port / 2];
+                self.history.sum(
+                    (antenna, port),
+                    weights,
+                    2 * lowest / MAX_LANES * MAX_LANES..2 * end,
+                    combs,
                 );
             }
+            self.filter.apply(combs, blocks, &mut self.channel[path(anchor, antenna, port)]);
         }
     }
 
@@ -394,27 +341,11 @@ impl Estimator {
     /// The channel from `port` to `antenna` at the anchors on either side of `moment`.
     pub(super) fn channel(&self, moment: Moment, antenna: usize, port: usize) -> [&Row; 2] {
         let after = moment.before + usize::from(moment.fraction != 0.0);
-        [moment.before, after].map(|anchor| &self.channel[anchor * PATHS + antenna * MAX_PORTS + port])
+        [moment.before, after].map(|anchor| &self.channel[path(anchor, antenna, port)])
     }
 
     /// The power of the noise at `antenna`, with that of the estimate's own error.
     pub(super) fn noise(&self, antenna: usize) -> f32 {
         self.noise[antenna] * (1.0 + self.time_gain * self.filter.noise_gain.min(1.0))
     }
-}
-
-/// Sets the given vectors of `sum` to the weighted sum of `terms`.
-fn weighted_sum(terms: &[(&Pilots, f32)], vectors: std::ops::Range<usize>, sum: &mut Pilots) {
-    vectorised(
-        #[inline(always)]
-        || {
-            for at in vectors.map(|vector| vector * LANES) {
-                let mut total = Complexes::ZERO;
-                for &(pilots, weight) in terms {
-                    total = total + pilots.lanes(at) * weight;
-                }
-                total.store(&mut sum.re, &mut sum.im, at);
-            }
-        },
-    );
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
 
-use crate::downlink::crs::Pilots;
+use crate::downlink::pilots::Pilots;
 use crate::{Bandwidth, C32, CyclicPrefix};
 
 /// Two staggered symbols give the channel at every third subcarrier, which tells apart this much delay.

@@ -40,7 +40,7 @@ fn demodulate(
         for symbol in 0..cell.cp.symbols() {
             let body = start + (cell.cp.symbol_start(symbol + 1, size) - size) as f64;
             let first = body as usize - size / 48;
-            let correction = Correction { phase: step * first as f64, step, delay: body - first as f64 };
+            let correction = Correction::new(step * first as f64, step, body - first as f64);
             demodulator.demodulate(&samples[first..first + size], correction, grid, antenna, symbol);
         }
     }

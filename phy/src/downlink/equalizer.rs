@@ -1,0 +1,210 @@
+//! Undoes the channel and transmit diversity by maximum-ratio combining (TS 36.211 6.3.4.3).
+
+use std::ops::{AddAssign, Range};
+
+use super::diversity::{MAX_ELEMENTS, Scheme};
+use super::estimate::{Estimator, Moment};
+use super::layout::{Holes, Run};
+use crate::C32;
+use crate::isa::Isa;
+use crate::modulation::Matched;
+use crate::ofdm::{Grid, MAX_ANTENNAS, Row};
+use crate::simd::{Complex, Floats, MAX_LANES, dispatch, unrolled};
+
+/// Collects the matched-filter outputs of one channel, run by run.
+pub(super) struct Equalizer {
+    re: Vec<f32>,
+    im: Vec<f32>,
+    gain: Vec<f32>,
+    len: usize,
+}
+
+/// Sums over matched-filter outputs, from which the power that they were sent with follows.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Moments {
+    pub(super) count: f32,
+    pub(super) gain: f32,
+    pub(super) gain_squared: f32,
+    /// Of each output's power over its gain. Noise adds 1 to each, and the signal its power times the gain.
+    pub(super) energy: f32,
+}
+
+impl Moments {
+    pub(super) fn mean_gain(self) -> f32 {
+        self.gain / self.count
+    }
+}
+
+impl AddAssign for Moments {
+    fn add_assign(&mut self, other: Self) {
+        self.count += other.count;
+        self.gain += other.gain;
+        self.gain_squared += other.gain_squared;
+        self.energy += other.energy;
+    }
+}
+
+/// What one antenna has of a run.
+#[derive(Clone, Copy)]
+struct Branch<'a, const PORTS: usize> {
+    signal: &'a Row,
+    /// For each port, the channel at the anchors on either side.
+    channels: [[&'a Row; 2]; PORTS],
+    /// One over the noise.
+    weight: f32,
+}
+
+/// Where the elements of one vector lie in a row.
+#[derive(Clone, Copy)]
+struct Cursor {
+    start: usize,
+    /// How far after `start` each lies, if there are holes between them.
+    places: Option<&'static [u32; MAX_LANES]>,
+}
+
+impl Cursor {
+    /// The elements of `run` from the `index`-th on.
+    #[inline(always)]
+    fn new(run: &Run, index: usize) -> Self {
+        /// By the hole, then by how many elements of the period come before the first.
+        static THIRDS: [[[u32; MAX_LANES]; 2]; 3] = places();
+        static SIXTHS: [[[u32; MAX_LANES]; 5]; 6] = places();
+        let (holes_passed, places) = match run.holes {
+            Holes::None => (0, None),
+            Holes::Third(hole) => (index / 2, Some(&THIRDS[hole][index % 2])),
+            Holes::Sixth(hole) => (index / 5, Some(&SIXTHS[hole][index % 5])),
+        };
+        Self { start: run.subcarriers.start + index + holes_passed, places }
+    }
+
+    #[inline(always)]
+    fn read<F: Floats>(self, row: &Row) -> Complex<F> {
+        let reach = self.start..self.start + 2 * MAX_LANES;
+        let (re, im) = (&row.re[reach.clone()], &row.im[reach]);
+        match self.places {
+            None => Complex::load(re, im, 0),
+            Some(places) => Complex { re: F::gather(re, places), im: F::gather(im, places) },
+        }
+    }
+}
+
+const fn places<const KEPT: usize, const PERIOD: usize>() -> [[[u32; MAX_LANES]; KEPT]; PERIOD] {
+    let (mut table, mut entry) = ([[[0; MAX_LANES]; KEPT]; PERIOD], 0);
+    while entry < PERIOD * KEPT * MAX_LANES {
+        let (hole, skipped, lane) = (entry / MAX_LANES / KEPT, entry / MAX_LANES % KEPT, entry % MAX_LANES);
+        let element = skipped + lane;
+        table[hole][skipped][lane] = (lane + element / KEPT + (element % KEPT >= hole) as usize) as u32;
+        entry += 1;
+    }
+    table
+}
+
+impl Equalizer {
+    pub(super) fn new() -> Self {
+        let buffer = || vec![0.0; MAX_ELEMENTS + MAX_LANES];
+        Self { re: buffer(), im: buffer(), gain: buffer(), len: 0 }
+    }
+
+    /// Starts another channel.
+    pub(super) fn clear(&mut self) {
+        self.len = 0;
+    }
+
+    /// The number of symbols collected.
+    pub(super) fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Some of the symbols collected.
+    pub(super) fn symbols(&self, range: Range<usize>) -> Matched<'_> {
+        Matched { re: &self.re[range.clone()], im: &self.im[range.clone()], gain: &self.gain[range] }
+    }
+
+    /// Sums over some of the symbols collected.
+    pub(super) fn moments(&self, range: Range<usize>) -> Moments {
+        dispatch!(Isa::detect(), _B, F => {
+            let [mut gains, mut squares, mut energies] = [F::splat(0.0); 3];
+            for at in range.clone().step_by(F::LANES) {
+                let power = Complex::<F>::load(&self.re, &self.im, at).norm_sqr().first(range.end - at);
+                let gain = F::load(&self.gain[at..]).first(range.end - at);
+                (gains, squares) = (gains + gain, squares.add_product(gain, gain));
+                energies = energies + power / gain.max(F::splat(f32::MIN_POSITIVE));
+            }
+            Moments { count: range.len() as f32, gain: gains.sum(), gain_squared: squares.sum(), energy: energies.sum() }
+        })
+    }
+
+    /// Appends the symbols of `run`, on whose blocks the channel at `moment` has been estimated.
+    pub(super) fn push(
+        &mut self,
+        grid: &Grid,
+        estimator: &Estimator,
+        moment: Moment,
+        scheme: Scheme,
+        run: &Run,
+    ) {
+        let ((a, b), (c, d)) = (scheme.ports(self.len / 2), scheme.ports(self.len / 2 + 1));
+        match scheme {
+            Scheme::Single => self.push_from([a], grid, estimator, moment, run),
+            Scheme::Pair(..) => self.push_from([a, b], grid, estimator, moment, run),
+            Scheme::Alternating => self.push_from([a, b, c, d], grid, estimator, moment, run),
+        }
+        self.len += run.len();
+    }
+
+    /// The first two of `ports` send the first pair of symbols.
+    fn push_from<const PORTS: usize>(
+        &mut self,
+        ports: [usize; PORTS],
+        grid: &Grid,
+        estimator: &Estimator,
+        moment: Moment,
+        run: &Run,
+    ) {
+        let branches: [_; MAX_ANTENNAS] = unrolled!(antenna in 0..2 => {
+            let antenna = antenna.min(grid.antennas() - 1);
+            Branch::<PORTS> {
+                signal: grid.row(antenna, run.symbol),
+                channels: std::array::from_fn(|port| estimator.channel(moment, antenna, ports[port])),
+                weight: estimator.noise(antenna).recip(),
+            }
+        });
+        let room = self.len..self.len + run.len().next_multiple_of(MAX_LANES);
+        let (re, im, gains) = (&mut self.re[room.clone()], &mut self.im[room.clone()], &mut self.gain[room]);
+        let branches = &branches[..grid.antennas()];
+        dispatch!(Isa::detect(), _B, F => for at in (0..run.len()).step_by(F::LANES) {
+            let cursor = Cursor::new(run, at);
+            let (mut symbols, mut gain) = (Complex::<F>::splat(C32::ZERO), F::splat(0.0));
+            for branch in branches {
+                let (matched, power) = branch.matched(cursor, moment.fraction);
+                symbols = symbols.add_scaled(matched, F::splat(branch.weight));
+                gain = gain.add_product(power, F::splat(branch.weight));
+            }
+            symbols.store(re, im, at);
+            gain.store(&mut gains[at..]);
+        });
+    }
+}
+
+impl<const PORTS: usize> Branch<'_, PORTS> {
+    /// The matched filter's output and the channel's power, `fraction` of the way between the anchors.
+    #[inline(always)]
+    fn matched<F: Floats>(&self, cursor: Cursor, fraction: f32) -> (Complex<F>, F) {
+        let signal = cursor.read::<F>(self.signal);
+        let [mut a, mut b, c, d] = unrolled!(port in 0..4 => {
+            let [before, after] = self.channels[port % PORTS];
+            let before = cursor.read::<F>(before);
+            if fraction == 0.0 { before } else { before.towards(cursor.read(after), F::splat(fraction)) }
+        });
+        if PORTS == 1 {
+            return (signal.mul_conj(a), a.norm_sqr());
+        }
+        if PORTS == 4 {
+            let odd_pairs = F::from_fn(|lane| (lane / 2 % 2) as f32);
+            (a, b) = (a.towards(c, odd_pairs), b.towards(d, odd_pairs));
+        }
+        let (other, signs) = (b.mul_conj(signal), F::from_fn(|lane| if lane % 2 == 0 { 1.0 } else { -1.0 }));
+        let other = Complex { re: other.re.swap_pairs(), im: other.im.swap_pairs() };
+        (signal.mul_conj(a).add_scaled(other, signs), a.norm_sqr() + b.norm_sqr().swap_pairs())
+    }
+}
