@@ -4,6 +4,19 @@ use std::fmt;
 
 use crate::{SubframeKind, TddConfig};
 
+/// The spacing of the subcarriers.
+pub const SUBCARRIER_HZ: f64 = 15e3;
+
+/// The samples a second at which a symbol, less its prefix, has `fft_size` samples.
+pub const fn sample_rate(fft_size: usize) -> f64 {
+    SUBCARRIER_HZ * fft_size as f64
+}
+
+/// The samples in a subframe at that rate.
+pub const fn subframe_samples(fft_size: usize) -> usize {
+    15 * fft_size
+}
+
 /// A physical cell identity, 0 to 503.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Pci(u16);
@@ -171,6 +184,11 @@ pub enum PhichResource {
     One,
     /// 2.
     Two,
+}
+
+impl PhichResource {
+    /// Every value, in the order of the MIB's field.
+    pub const ALL: [Self; 4] = [Self::OneSixth, Self::Half, Self::One, Self::Two];
 }
 
 /// The MIB's `phich-Config`.

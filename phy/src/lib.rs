@@ -8,17 +8,19 @@ pub mod isa;
 pub mod modulation;
 pub mod ofdm;
 mod oscillator;
-pub mod resample;
+mod resample;
 mod rnti;
 pub mod sim;
 mod simd;
 pub mod sync;
 mod tdd;
+mod transform;
 mod tti;
 pub mod uplink;
 
 pub use cell::{
     Bandwidth, Cell, CyclicPrefix, Duplex, Pci, PhichConfig, PhichDuration, PhichResource, Ports,
+    SUBCARRIER_HZ, sample_rate, subframe_samples,
 };
 pub use rnti::Rnti;
 pub use tdd::{SubframeKind, TddConfig};

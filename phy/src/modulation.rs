@@ -7,6 +7,7 @@ use crate::simd::ROUNDER;
 
 /// A modulation scheme of the shared channels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
 pub enum Modulation {
     /// Two bits a symbol.
     Qpsk = 2,

@@ -9,6 +9,8 @@ use crate::{C32, isa};
 const FRACTION: u32 = 48;
 /// Delays between two samples of the slower side. Taking the nearest errs by less than -55 dB.
 const PHASES: f64 = 512.0;
+/// The window for 60 dB.
+const KAISER_BETA: f64 = 5.65;
 /// Samples that one step of the inner product covers; a filter is a whole number of them.
 const LANES: usize = 8;
 /// Input that is worked on at a time, so that memory does not depend on the caller's chunks.
@@ -41,7 +43,7 @@ impl Resampler {
             let centre = (taps / 2) as f64 + phase as f64 / phases as f64;
             let filter: Vec<f64> = (0..taps)
                 .map(|tap| tap as f64 - centre)
-                .map(|t| sinc(t * slower / from) * kaiser(2.0 * t / taps as f64))
+                .map(|t| windowed_sinc(t * slower / from, 2.0 * t / taps as f64, KAISER_BETA))
                 .collect();
             let gain: f64 = filter.iter().sum();
             filters.extend(filter.iter().flat_map(|tap| [(tap / gain) as f32; 2]));
@@ -112,15 +114,11 @@ fn inner_product(samples: &[f32], filter: &[f32]) -> C32 {
     C32::new(quarter[0] + quarter[2], quarter[1] + quarter[3])
 }
 
-fn sinc(x: f64) -> f64 {
-    if x == 0.0 { 1.0 } else { (PI * x).sin() / (PI * x) }
-}
-
-/// The Kaiser window for 60 dB over -1 to 1, unscaled.
-fn kaiser(x: f64) -> f64 {
-    const BETA: f64 = 5.65;
-    let quarter_square = BETA * BETA * (1.0 - x * x).max(0.0) / 4.0;
-    (1..16).rev().fold(1.0, |sum, k| 1.0 + sum * quarter_square / f64::from(k * k))
+/// The sinc of `x` under a Kaiser window, at `place` from -1 to 1 within that.
+pub(crate) fn windowed_sinc(x: f64, place: f64, beta: f64) -> f64 {
+    let bessel_i0 = |x: f64| (1..16).rev().fold(1.0, |sum, k| 1.0 + sum * (x / f64::from(2 * k)).powi(2));
+    let sinc = if x == 0.0 { 1.0 } else { (PI * x).sin() / (PI * x) };
+    sinc * bessel_i0(beta * (1.0 - place * place).max(0.0).sqrt()) / bessel_i0(beta)
 }
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 
 /// One of the four generator polynomials.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Crc {
     /// gCRC24A, on transport blocks.
     A24,

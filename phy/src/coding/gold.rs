@@ -3,6 +3,7 @@
 use super::Llr;
 use crate::isa::Isa;
 use crate::simd::{Bytes, LANES, dispatch};
+use crate::{Pci, Rnti};
 
 /// N_c: the bits that are dropped from the start.
 const WARM_UP: usize = 1600;
@@ -41,6 +42,11 @@ impl Gold {
         Self { x1: X1_START, x2 }
     }
 
+    /// The sequence that scrambles a PDSCH or a PUSCH (TS 36.211 5.3.1, 6.3.1).
+    pub(crate) fn for_shared_channel(rnti: Rnti, subframe: u8, pci: Pci) -> Self {
+        Self::new(u32::from(rnti.0) << 14 | u32::from(subframe) << 9 | u32::from(pci.get()))
+    }
+
     /// Drops `count` bits.
     pub fn skip(&mut self, count: usize) {
         for _ in 0..count / 64 {
@@ -50,7 +56,7 @@ impl Gold {
     }
 
     /// The next `count` bits, at most 32, with the first one lowest.
-    pub fn next_bits(&mut self, count: usize) -> u32 {
+    pub(crate) fn next_bits(&mut self, count: usize) -> u32 {
         assert!(count <= 32, "at most 32 bits fit in the result");
         self.take(count) as u32
     }
@@ -100,7 +106,7 @@ impl Gold {
     /// The fourth power of a feedback polynomial spreads its taps fourfold, so that x(n + 124)
     /// follows from x(n) to x(n + 12), and a whole word comes from a few shifts.
     #[inline(always)]
-    pub(crate) fn take(&mut self, count: usize) -> u64 {
+    fn take(&mut self, count: usize) -> u64 {
         let (x1, x2) = (self.x1, self.x2);
         let new1 = (x1 >> 4 ^ x1 >> 16) as u64;
         let new2 = (x2 >> 4 ^ x2 >> 8 ^ x2 >> 12 ^ x2 >> 16) as u64;

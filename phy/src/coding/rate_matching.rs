@@ -19,37 +19,30 @@ pub(super) const COLUMN_ORDER: [u8; COLUMNS] = [
 
 /// Room at the start of a [`CircularBuffer`] for the dummy bit of the first column.
 const MARGIN: usize = 1;
-/// A floor under N_cb, far below any terminal category's, so that there is always a bit to send.
-const MIN_SOFT_BITS: usize = 1024;
 
 /// How the coded bits of a transport block are chosen for one transmission.
+///
+/// The whole circular buffer is used: from category 4 up, a terminal has room for it with any block of one layer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RateMatching {
     bits_per_symbol: usize,
     layers: usize,
     redundancy_version: usize,
-    soft_limit: usize,
 }
 
 impl RateMatching {
-    /// For a modulation of Q_m bits a symbol, on one layer, with no limit on the soft buffer.
+    /// For a modulation of Q_m bits a symbol, on one layer.
     pub fn new(bits_per_symbol: usize, redundancy_version: u8) -> Self {
         Self {
             bits_per_symbol: bits_per_symbol.max(1),
             layers: 1,
             redundancy_version: usize::from(redundancy_version % 4),
-            soft_limit: usize::MAX,
         }
     }
 
     /// Sets N_L, which is 2 for transmit diversity on either 2 or 4 ports.
     pub fn with_layers(self, layers: usize) -> Self {
         Self { layers: layers.max(1), ..self }
-    }
-
-    /// Sets N_IR, the soft bits that the terminal keeps for one transport block.
-    pub fn with_soft_limit(self, soft_limit: usize) -> Self {
-        Self { soft_limit, ..self }
     }
 
     /// Which of `total` coded bits fall to each of the code blocks.
@@ -154,8 +147,7 @@ struct Part {
 }
 
 impl Layout {
-    /// The layout of `block`, which is one of `blocks`.
-    pub(super) fn new(format: RateMatching, block: CodeBlock, blocks: usize) -> Self {
+    pub(super) fn new(format: RateMatching, block: CodeBlock) -> Self {
         let length = block.size.bits() + TAIL;
         let rows = length.div_ceil(COLUMNS);
         let (padded, dummies) = (rows * COLUMNS, rows * COLUMNS - length);
@@ -168,14 +160,9 @@ impl Layout {
                 is_dummy(c) + is_dummy(c + 1)
             }),
         ];
-        let place = |k: usize| match k.checked_sub(padded) {
-            None => parts[0].place(k),
-            Some(k) if k < 2 * padded => parts[1].place(k),
-            Some(_) => MARGIN + 3 * length,
-        };
-        let n_cb = (format.soft_limit / blocks).clamp(padded.min(MIN_SOFT_BITS), 3 * padded);
-        let k0 = rows * (2 * n_cb.div_ceil(8 * rows) * format.redundancy_version + 2);
-        let (first, end) = (place(k0 % n_cb), place(n_cb));
+        let k0 = rows * (2 * (3 * padded).div_ceil(8 * rows) * format.redundancy_version + 2);
+        let first = k0.checked_sub(padded).map_or_else(|| parts[0].place(k0), |k| parts[1].place(k));
+        let end = MARGIN + 3 * length;
         Self { parts, dummies, fillers: 8 * block.filler_bytes, first, end }
     }
 

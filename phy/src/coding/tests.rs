@@ -68,14 +68,14 @@ fn circular_buffer(size: BlockSize, fillers: usize, bytes: &[u8]) -> Vec<Bit> {
 }
 
 /// TS 36.212 5.3.2, for 16QAM on two layers.
-fn transport_by_definition(data: &[u8], rv: usize, soft_limit: usize, g: usize) -> Vec<u8> {
+fn transport_by_definition(data: &[u8], rv: usize, g: usize) -> Vec<u8> {
     let segmentation = Segmentation::new(data.len());
     let (c, mut payload) = (segmentation.blocks(), with_crc(Crc::A24, data));
     let mut coded = Vec::new();
     for (r, block) in segmentation.iter().enumerate() {
         let bytes = [vec![0; block.filler_bytes], payload.drain(..block.payload_bytes).collect()].concat();
         let w = circular_buffer(block.size, 8 * block.filler_bytes, &with_crc(Crc::B24, &bytes));
-        let (rows, n_cb) = (w.len() / 96, w.len().min(soft_limit / c));
+        let (rows, n_cb) = (w.len() / 96, w.len());
         let e = 8 * if r + g / 8 % c < c { g / 8 / c } else { (g / 8).div_ceil(c) };
         let k0 = rows * (2 * n_cb.div_ceil(8 * rows) * rv + 2);
         coded.extend((k0..).filter_map(|k| w[k % n_cb]).take(e));
@@ -89,7 +89,7 @@ fn every_block_size_encodes_by_definition_and_decodes_alike_everywhere() {
     for size in BlockSize::all() {
         let data = random_bytes(&mut rng, size.bytes() - 3);
         let format = RateMatching::new(4, 0).with_layers(2);
-        let expected = transport_by_definition(&data, 0, usize::MAX, 3 * size.bits() + 16);
+        let expected = transport_by_definition(&data, 0, 3 * size.bits() + 16);
         let soft = through_noise(&mut rng, &expected, -1.0);
         let verdicts = Isa::available().map(|isa| {
             let (mut bits, mut decoded) = (vec![9; expected.len()], vec![0; data.len()]);
@@ -189,22 +189,21 @@ proptest! {
     fn transport_blocks_follow_the_definition(
         bytes in prop_oneof![0..200usize, 0..2500usize],
         rv in 0..4u8,
-        soft_limit in prop_oneof![Just(usize::MAX), 28_000..60_000usize],
         seed: u64,
     ) {
         let (mut rng, isa) = (ChaCha8Rng::seed_from_u64(seed), Isa::detect());
         let data = random_bytes(&mut rng, bytes);
-        let format = RateMatching::new(4, rv).with_layers(2).with_soft_limit(soft_limit);
+        let format = RateMatching::new(4, rv).with_layers(2);
         let (mut bits, mut decoded) = (vec![9; 8 * rng.random_range(3..5) * (bytes + 9)], vec![0; bytes]);
         TransportEncoder::new(isa).encode(&data, format, &mut bits);
-        prop_assert!(bits == transport_by_definition(&data, rv.into(), soft_limit, bits.len()));
+        prop_assert!(bits == transport_by_definition(&data, rv.into(), bits.len()));
         let soft = through_noise(&mut rng, &bits, 2.0);
         prop_assert!(TransportDecoder::new(isa).decode(&soft, format, None, &mut decoded).crc_ok && decoded == data);
     }
 
     #[test]
-    fn any_soft_bits_are_refused_without_panic(soft: Vec<Llr>, bytes in 0..2000usize, rv: u8, limit in 0..9000usize) {
-        let format = RateMatching::new(6, rv).with_soft_limit(limit);
+    fn any_soft_bits_are_refused_without_panic(soft: Vec<Llr>, bytes in 0..2000usize, rv: u8) {
+        let format = RateMatching::new(6, rv);
         let mut buffer = SoftBuffer::new(100);
         let verdict = TransportDecoder::new(Isa::detect()).decode(&soft, format, Some(&mut buffer), &mut vec![0; bytes]);
         prop_assert!(!verdict.crc_ok);

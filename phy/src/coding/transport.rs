@@ -40,7 +40,7 @@ impl TransportEncoder {
                 let parity = Crc::B24.of_bytes(&bytes[..end]).to_be_bytes();
                 bytes[end..end + CRC_BYTES].copy_from_slice(&parity[1..]);
             }
-            let layout = Layout::new(format, block, segmentation.blocks());
+            let layout = Layout::new(format, block);
             self.turbo.encode(block.size, &bytes);
             self.buffer.collect(self.isa, &layout, &mut self.turbo.streams);
             self.buffer.select(&layout, &mut bits[share]);
@@ -124,7 +124,7 @@ impl TransportDecoder {
         let (mut unfilled, mut parity) = (&mut *data, [0; 4]);
         for (index, (block, share)) in segmentation.iter().zip(format.shares(soft.len(), blocks)).enumerate()
         {
-            let layout = Layout::new(format, block, blocks);
+            let layout = Layout::new(format, block);
             let buffer = earlier.as_mut().map_or(&mut *self.buffer, |buffer| &mut buffer.blocks[index]);
             if fresh {
                 buffer.clear(block.size);

@@ -149,6 +149,11 @@ pub const fn riv(total: usize, start: usize, count: usize) -> u16 {
     value as u16
 }
 
+/// The bits that hold any resource indication value among `total` blocks.
+pub(crate) fn riv_width(total: usize) -> usize {
+    (total * (total + 1) / 2).next_power_of_two().ilog2() as usize
+}
+
 /// The start and count that a resource indication value names among `total` blocks.
 pub fn from_riv(total: usize, value: u16) -> Option<(usize, usize)> {
     let value = usize::from(value);

@@ -1,6 +1,6 @@
 //! The bits of each DCI format, both ways (TS 36.212 5.3.3.1).
 
-use super::allocation::{group_count, subset_field_widths};
+use super::allocation::{group_count, riv_width, subset_field_widths};
 use super::{Allocation, Assignment, Dci, DciFormat, Gap, Role, UplinkDci, from_riv, riv};
 use crate::{Bandwidth, Cell, Duplex};
 
@@ -16,10 +16,6 @@ pub const fn compact_step(bandwidth: Bandwidth) -> usize {
 
 const fn has_second_gap(bandwidth: Bandwidth) -> bool {
     bandwidth.prb() >= 50
-}
-
-fn riv_width(blocks: usize) -> usize {
-    (blocks * (blocks + 1) / 2).next_power_of_two().ilog2() as usize
 }
 
 fn compact_units(bandwidth: Bandwidth, gap: Gap) -> usize {

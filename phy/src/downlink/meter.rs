@@ -7,9 +7,9 @@ use super::pilots::{self, Pilots};
 use crate::isa::Isa;
 use crate::ofdm::{Grid, Row};
 use crate::simd::{Complex, Floats, dispatch};
-use crate::{C32, Pci, Ports};
+use crate::{C32, Pci, Ports, SUBCARRIER_HZ};
 
-const PILOT_SPACING_HZ: f32 = SPACING as f32 * 15e3;
+const PILOT_SPACING_HZ: f32 = SPACING as f32 * SUBCARRIER_HZ as f32;
 const SLOT_S: f32 = 0.5e-3;
 
 /// What one subframe shows of a cell. Powers are linear, per resource element, in the units of the

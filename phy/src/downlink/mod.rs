@@ -64,6 +64,7 @@ mod tbs_table;
 mod transmitter;
 mod watch;
 
+pub(crate) use allocation::riv_width;
 pub use allocation::{Allocation, BlockSet, Gap, from_riv, group_size, riv};
 pub use dci::{Assignment, Dci, DciFormat, UplinkDci};
 pub use dci_bits::compact_step;

@@ -9,7 +9,7 @@ use super::layout::Holes;
 use super::pdcch::Cces;
 use super::reg_map::symbol_run;
 use super::region::{CCE_REGS, MAX_CONTROL_SYMBOLS, REG_ELEMENTS, reg_span};
-use crate::isa::Isa;
+use crate::isa::{Isa, vectorised};
 use crate::ofdm::Grid;
 use crate::simd::{Complex, Floats, MAX_LANES, dispatch, unrolled};
 use crate::{Bandwidth, Ports};
@@ -67,19 +67,29 @@ impl Occupancy {
         let regs = (self.antennas * CCE_REGS) as f32;
         let (noise, pilots_noise) = (regs * REG_ELEMENTS as f32, regs * pilots.iter().sum::<f32>());
 
-        let mut occupied = 0;
-        for cce in runs(wanted).flatten() {
-            let (mut heard, mut reference) = ([0.0; REACH], [0.0; REACH]);
-            for reg in &cces.regs[cce] {
-                add(&mut heard, &self.power[reg.symbol()][reg.subcarrier()..], &elements[reg.symbol()]);
-                add(&mut reference, &self.power[0][reg.subcarrier() / SPACING * SPACING..], &pilots);
-            }
-            let excess = heard.iter().sum::<f32>() - noise;
-            let usual = per_pilot * (reference.iter().sum::<f32>() - pilots_noise);
-            occupied |=
-                u128::from(excess > (WEAKEST * usual).min(WEAK * usual - DEVIATIONS * noise.sqrt())) << cce;
-        }
-        occupied
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut occupied = 0;
+                for cce in runs(wanted).flatten() {
+                    let (mut heard, mut reference) = ([0.0; REACH], [0.0; REACH]);
+                    for reg in &cces.regs[cce] {
+                        add(
+                            &mut heard,
+                            &self.power[reg.symbol()][reg.subcarrier()..],
+                            &elements[reg.symbol()],
+                        );
+                        add(&mut reference, &self.power[0][reg.subcarrier() / SPACING * SPACING..], &pilots);
+                    }
+                    let excess = heard.iter().sum::<f32>() - noise;
+                    let usual = per_pilot * (reference.iter().sum::<f32>() - pilots_noise);
+                    occupied |=
+                        u128::from(excess > (WEAKEST * usual).min(WEAK * usual - DEVIATIONS * noise.sqrt()))
+                            << cce;
+                }
+                occupied
+            },
+        )
     }
 }
 

@@ -19,8 +19,6 @@ const CODE_BITS: usize = 3 * BLOCK_BITS;
 const FRAMES: usize = 4;
 /// Bits in one frame under the normal prefix; the extended one leaves 432.
 const MAX_FRAME_BITS: usize = 480;
-const RESOURCES: [PhichResource; 4] =
-    [PhichResource::OneSixth, PhichResource::Half, PhichResource::One, PhichResource::Two];
 
 /// What the broadcast channel says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,7 +59,7 @@ impl Mib {
         let duration = if message >> 20 & 1 == 0 { PhichDuration::Normal } else { PhichDuration::Extended };
         Some(Self {
             bandwidth: *Bandwidth::ALL.get(message >> 21)?,
-            phich: PhichConfig { duration, resource: RESOURCES[message >> 18 & 3] },
+            phich: PhichConfig { duration, resource: PhichResource::ALL[message >> 18 & 3] },
             ports,
             sfn: ((message >> 10 & 0xFF) * FRAMES + frame) as u16,
         })

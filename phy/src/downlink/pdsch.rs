@@ -40,9 +40,7 @@ impl DataRegion<'_> {
     }
 
     fn scrambling(&self, rnti: Rnti) -> Gold {
-        Gold::new(
-            (u32::from(rnti.0) << 14) + (u32::from(self.subframe) << 9) + u32::from(self.cell.pci.get()),
-        )
+        Gold::for_shared_channel(rnti, self.subframe, self.cell.pci)
     }
 
     /// The energy of an element at one port, over that of a reference signal, in symbols without them.

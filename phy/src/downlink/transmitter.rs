@@ -12,7 +12,7 @@ use super::{
 };
 use crate::ofdm::Modulator;
 use crate::sync::{pss, sss};
-use crate::{C32, Cell, Duplex, Rnti};
+use crate::{C32, Cell, Duplex, Rnti, subframe_samples};
 
 /// Why a schedule cannot be sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -76,7 +76,7 @@ impl Transmitter {
             pdsch: PdschEncoder::new(&cell),
             elements: Elements::new(cell.ports, cell.bandwidth, cell.cp),
             modulator: Modulator::new(fft_size),
-            samples: vec![vec![C32::ZERO; 15 * fft_size]; cell.ports.count()],
+            samples: vec![vec![C32::ZERO; subframe_samples(fft_size)]; cell.ports.count()],
         }
     }
 

@@ -1,15 +1,13 @@
 //! The samples of one symbol to a row of the grid (TS 36.211 6.12).
 
 use std::f64::consts::TAU;
-use std::sync::Arc;
-
-use num_complex::Complex64;
-use rustfft::FftPlanner;
 
 use super::fft::Fft;
 use super::{Grid, Row};
 use crate::C32;
 use crate::isa::Isa;
+use crate::oscillator::Oscillator;
+use crate::transform::Transform;
 
 /// What to take out of one symbol's window.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -35,10 +33,10 @@ impl Correction {
 /// Transforms one symbol at a time.
 pub struct Demodulator {
     size: usize,
-    transform: Transform,
+    method: Method,
 }
 
-enum Transform {
+enum Method {
     Fused(Box<Fft>),
     General(General),
 }
@@ -48,11 +46,11 @@ impl Demodulator {
     ///
     /// Sizes with no prime factor above 5, as all the usual ones are, are several times as fast.
     pub fn new(fft_size: usize) -> Self {
-        let transform = match Fft::new(Isa::detect(), fft_size) {
-            Some(fft) => Transform::Fused(Box::new(fft)),
-            None => Transform::General(General::new(fft_size)),
+        let method = match Fft::new(Isa::detect(), fft_size) {
+            Some(fft) => Method::Fused(Box::new(fft)),
+            None => Method::General(General::new(fft_size)),
         };
-        Self { size: fft_size, transform }
+        Self { size: fft_size, method }
     }
 
     /// Samples in a window.
@@ -79,59 +77,38 @@ impl Demodulator {
             "the window does not suit the FFT or the grid"
         );
         let row = grid.row_mut(antenna, symbol);
-        match &mut self.transform {
-            Transform::Fused(fft) => fft.demodulate(window, correction, half, row),
-            Transform::General(general) => general.demodulate(window, correction, half, row),
+        match &mut self.method {
+            Method::Fused(fft) => fft.demodulate(window, correction, half, row),
+            Method::General(general) => general.demodulate(window, correction, half, row),
         }
     }
 }
 
 /// The same work as [`Fft`] does, step by step and for any size.
 struct General {
-    fft: Arc<dyn rustfft::Fft<f32>>,
+    fft: Transform,
     bins: Vec<C32>,
-    scratch: Vec<C32>,
 }
 
 impl General {
     fn new(size: usize) -> Self {
-        let fft = FftPlanner::new().plan_fft_forward(size);
-        Self { bins: vec![C32::ZERO; size], scratch: vec![C32::ZERO; fft.get_inplace_scratch_len()], fft }
+        Self { fft: Transform::forward(size), bins: vec![C32::ZERO; size] }
     }
 
     fn demodulate(&mut self, window: &[C32], correction: Correction, half: usize, row: &mut Row) {
         let size = self.bins.len();
         self.bins.iter_mut().zip(window).for_each(|(bin, sample)| *bin = sample - correction.offset);
-        rotate(
-            &mut self.bins,
-            Complex64::from_polar((size as f64).sqrt().recip(), -correction.phase),
-            -correction.step,
-        );
-        self.fft.process_with_scratch(&mut self.bins, &mut self.scratch);
+        Oscillator::new(-correction.step / TAU).mix(0, (size as f32).sqrt().recip(), &mut self.bins);
+        self.fft.run(&mut self.bins);
 
         self.bins.rotate_right(half);
-        let slope = TAU * correction.delay / size as f64;
-        rotate(&mut self.bins[..=2 * half], Complex64::cis(-slope * half as f64), slope);
+        let slope = correction.delay / size as f64;
+        Oscillator::new(slope).mix(0, 1.0, &mut self.bins[..=2 * half]);
+        let lowest = C32::cis(((-correction.phase - TAU * slope * half as f64) % TAU) as f32);
         self.bins.copy_within(half + 1..=2 * half, half);
         for ((re, im), bin) in row.re.iter_mut().zip(&mut row.im).zip(&self.bins[..2 * half]) {
-            (*re, *im) = (bin.re, bin.im);
+            C32 { re: *re, im: *im } = bin * lowest;
         }
-    }
-}
-
-/// Multiplies `values` by `phasor`, which turns by `angle` from each to the next.
-fn rotate(values: &mut [C32], mut phasor: Complex64, angle: f64) {
-    const BLOCK: usize = 16;
-    let narrow = |phasor: Complex64| C32::new(phasor.re as f32, phasor.im as f32);
-    let (turn, mut stride) = (Complex64::cis(angle), Complex64::ONE);
-    let within = [(); BLOCK].map(|()| {
-        let current = narrow(stride);
-        stride *= turn;
-        current
-    });
-    for block in values.chunks_mut(BLOCK) {
-        block.iter_mut().zip(within).for_each(|(value, within)| *value *= within * narrow(phasor));
-        phasor *= stride;
     }
 }
 

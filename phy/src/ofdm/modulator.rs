@@ -1,26 +1,21 @@
 //! Resource elements to the samples of one symbol (TS 36.211 6.12).
 
-use std::sync::Arc;
-
-use rustfft::{Fft, FftPlanner};
-
 use crate::C32;
 use crate::isa::vectorised;
+use crate::transform::Transform;
 
 pub(crate) struct Modulator {
-    fft: Arc<dyn Fft<f32>>,
-    scratch: Vec<C32>,
+    fft: Transform,
 }
 
 impl Modulator {
     pub(crate) fn new(fft_size: usize) -> Self {
-        let fft = FftPlanner::new().plan_fft_inverse(fft_size);
-        Self { scratch: vec![C32::ZERO; fft.get_inplace_scratch_len()], fft }
+        Self { fft: Transform::inverse(fft_size) }
     }
 
     /// Fills `samples`, the prefix and then the symbol, from `elements`, lowest subcarrier first.
     pub(crate) fn modulate(&mut self, elements: &[C32], samples: &mut [C32]) {
-        let (size, half) = (self.fft.len(), elements.len() / 2);
+        let (size, half) = (self.fft.size(), elements.len() / 2);
         let (prefix, body) = samples.split_at_mut(samples.len() - size);
         let scale = (size as f32).sqrt().recip();
         let place = |bins: &mut [C32], elements: &[C32]| {
@@ -30,7 +25,7 @@ impl Modulator {
         place(&mut body[1..], &elements[half..]);
         body[1 + half..size - half].fill(C32::ZERO);
         place(&mut body[size - half..], &elements[..half]);
-        self.fft.process_with_scratch(body, &mut self.scratch);
+        self.fft.run(body);
         prefix.copy_from_slice(&body[size - prefix.len()..]);
     }
 }

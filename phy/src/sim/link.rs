@@ -6,10 +6,10 @@ use rand_chacha::ChaCha8Rng;
 use super::clock::Clock;
 use super::multipath::Multipath;
 use super::{Correlation, Propagation, from_db};
-use crate::C32;
 use crate::oscillator::Oscillator;
+use crate::{C32, Ports};
 
-const MAX_PORTS: usize = 4;
+const MAX_PORTS: usize = Ports::Four.count();
 
 /// How one transmitter reaches the receiver.
 #[derive(Clone, Debug, PartialEq)]
@@ -53,6 +53,8 @@ pub(super) struct LinkState {
     multipath: Option<Multipath>,
     amplitude: f32,
     carrier: Oscillator,
+    /// The samples sent so far.
+    sent: u64,
     /// One for each antenna, or none.
     clocks: Vec<Clock>,
     delay: f64,
@@ -84,7 +86,8 @@ impl LinkState {
             ports: link.ports,
             multipath,
             amplitude: 1.0,
-            carrier: Oscillator::new(),
+            carrier: Oscillator::new(link.carrier_error_hz / sample_rate),
+            sent: 0,
             clocks,
             delay: (latency + queue_delay) as f64 + wanted.fract(),
             queue_delay,
@@ -93,16 +96,11 @@ impl LinkState {
             silence: Vec::new(),
         };
         state.set_gain_db(link.gain_db);
-        state.set_carrier_error(link.carrier_error_hz / sample_rate);
         state
     }
 
     pub(super) fn set_gain_db(&mut self, gain_db: f64) {
         self.amplitude = from_db(gain_db).sqrt() as f32;
-    }
-
-    fn set_carrier_error(&mut self, cycles_per_sample: f64) {
-        self.carrier.tune(cycles_per_sample);
     }
 
     pub(super) fn delay(&self) -> f64 {
@@ -120,7 +118,8 @@ impl LinkState {
             Some(multipath) => multipath.filter(ports, &mut self.propagated),
             None => mix_static(ports, &mut self.propagated),
         }
-        self.carrier.mix(self.amplitude, &mut self.propagated);
+        self.propagated.iter_mut().for_each(|samples| self.carrier.mix(self.sent, self.amplitude, samples));
+        self.sent += ports[0].len() as u64;
         for (antenna, (samples, queue)) in self.propagated.iter().zip(&mut self.queues).enumerate() {
             match self.clocks.get_mut(antenna) {
                 Some(clock) => clock.resample(samples, queue),

@@ -39,6 +39,7 @@ pub use noise::Noise;
 pub use propagation::{Correlation, DelayProfile, Propagation, UnknownPropagation};
 
 use crate::C32;
+use crate::resample::windowed_sinc;
 
 /// Names one link of a [`Channel`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -142,14 +143,6 @@ const HALF_WIDTH: usize = 8;
 /// -50 dB over 80% of the sample rate.
 fn interpolator(offset: f64) -> f64 {
     const KAISER_BETA: f64 = 5.0;
-    let bessel_i0 = |x: f64| (1..16).rev().fold(1.0, |sum, k| 1.0 + sum * (x / f64::from(2 * k)).powi(2));
-    let edge = offset / HALF_WIDTH as f64;
-    if offset == 0.0 {
-        1.0
-    } else if edge.abs() >= 1.0 {
-        0.0
-    } else {
-        let angle = std::f64::consts::PI * offset;
-        angle.sin() / angle * bessel_i0(KAISER_BETA * (1.0 - edge * edge).sqrt()) / bessel_i0(KAISER_BETA)
-    }
+    let place = offset / HALF_WIDTH as f64;
+    if place.abs() < 1.0 { windowed_sinc(offset, place, KAISER_BETA) } else { 0.0 }
 }

@@ -2,15 +2,14 @@
 //! between samples, and the gains are held for so short a time that the steps lie below -40 dB.
 
 use std::f64::consts::TAU;
-use std::sync::Arc;
 
 use rand_chacha::ChaCha8Rng;
-use rustfft::{Fft, FftPlanner};
 
 use super::fading::Fading;
 use super::{DelayProfile, HALF_WIDTH, Link, interpolator};
 use crate::C32;
 use crate::isa::vectorised;
+use crate::transform::Transform;
 
 /// The most that the fastest ray may turn within one block, in radians.
 const BLOCK_TURN: f64 = 0.03;
@@ -18,8 +17,8 @@ const BLOCK_TURN: f64 = 0.03;
 const SHARED_TURN: f64 = 0.005;
 
 pub(super) struct Multipath {
-    forward: Arc<dyn Fft<f32>>,
-    inverse: Arc<dyn Fft<f32>>,
+    forward: Transform,
+    inverse: Transform,
     fading: Fading,
     /// The frequency response of each path's delay.
     delays: Vec<Vec<C32>>,
@@ -34,7 +33,6 @@ pub(super) struct Multipath {
     windows: Vec<Vec<C32>>,
     spectra: Vec<Vec<C32>>,
     sum: Vec<C32>,
-    scratch: Vec<C32>,
 }
 
 impl Multipath {
@@ -57,14 +55,13 @@ impl Multipath {
         let block = longest_block.min(size - overlap);
         let hold = block * ((SHARED_TURN * samples_per_radian) as usize / block).max(1);
 
-        let mut planner = FftPlanner::new();
-        let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
+        let (mut forward, inverse) = (Transform::forward(size), Transform::inverse(size));
         let delays = paths.iter().map(|(delay, _)| {
             let peak = Self::LATENCY as f64 + delay * sample_rate;
             let mut taps: Vec<C32> = (0..size)
                 .map(|tap| C32::from((interpolator(tap as f64 - peak) / size as f64) as f32))
                 .collect();
-            forward.process(&mut taps);
+            forward.run(&mut taps);
             taps
         });
         let powers = paths.iter().map(|&(_, power)| power);
@@ -80,10 +77,6 @@ impl Multipath {
             windows: buffers(link.ports),
             spectra: buffers(link.ports),
             sum: vec![C32::ZERO; size],
-            scratch: vec![
-                C32::ZERO;
-                forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len())
-            ],
             forward,
             inverse,
         }
@@ -136,7 +129,7 @@ impl Multipath {
         }
         for (spectrum, window) in self.spectra.iter_mut().zip(&self.windows) {
             spectrum.copy_from_slice(window);
-            self.forward.process_with_scratch(spectrum, &mut self.scratch);
+            self.forward.run(spectrum);
         }
         let stride = antennas.len();
         for (index, antenna) in antennas.iter_mut().enumerate() {
@@ -148,7 +141,7 @@ impl Multipath {
                     *sum += bin * gain;
                 }
             }
-            self.inverse.process_with_scratch(&mut self.sum, &mut self.scratch);
+            self.inverse.run(&mut self.sum);
             antenna.extend_from_slice(&self.sum[self.overlap..end]);
         }
     }

@@ -3,7 +3,6 @@
 use std::f64::consts::{PI, TAU};
 
 use num_complex::Complex64;
-use rustfft::FftPlanner;
 
 use super::*;
 
@@ -53,7 +52,7 @@ fn noise_on_each_resource_element_is_as_stated() {
     assert!(correlate(&antennas[0], &antennas[1]).norm() < 0.001);
 
     let mut bins = antennas[0].clone();
-    FftPlanner::new().plan_fft_forward(128).process(&mut bins);
+    crate::transform::Transform::forward(128).run(&mut bins);
     assert!((power(&bins) / 128.0 - 0.1).abs() < 0.0005);
     for bin in 0..128 {
         let series: Vec<C32> = bins[bin..].iter().step_by(128).copied().collect();

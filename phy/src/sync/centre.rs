@@ -1,8 +1,6 @@
 //! The central six resource blocks of a stretch of samples, and the cells that can be found there
 //! (TS 36.213 4.1).
 
-use rustfft::FftPlanner;
-
 use super::input::{View, conjugate};
 use super::primary::{CARRIER_STEP_HZ, Correlator, Peak};
 use super::secondary::{Detection, Identifier};
@@ -44,7 +42,6 @@ pub(super) struct Centre {
 impl Centre {
     /// For up to `ms` of a stream at `wide_fft_size`.
     pub(super) fn new(wide_fft_size: usize, antennas: usize, ms: usize) -> Self {
-        let mut planner = FftPlanner::new();
         let ratio = wide_fft_size / SEARCH_FFT;
         let decimator = (ratio > 1).then(|| Resampler::new(ratio as f64 * SEARCH_RATE, SEARCH_RATE, BAND_HZ));
         Self {
@@ -55,8 +52,8 @@ impl Centre {
             taken: 0,
             dc: [C32::ZERO; 2],
             cleaned: 0,
-            correlator: Correlator::new(&mut planner, antennas, COHERENT_MS * SEARCH_SUBFRAME),
-            identifier: Identifier::new(&mut planner),
+            correlator: Correlator::new(antennas, COHERENT_MS * SEARCH_SUBFRAME),
+            identifier: Identifier::new(),
             tools: Tools::new(SEARCH_FFT),
             grid: Grid::new(antennas),
             pbch: PbchDecoder::new(),

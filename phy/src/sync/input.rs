@@ -1,18 +1,17 @@
 //! Brings samples at any rate to a rate that holds a whole number of them in each prefix, and keeps
 //! them until they are used.
 
-use std::f64::consts::TAU;
-
-use super::{Config, SEARCH_FFT, SEARCH_RATE, SUBCARRIER_HZ};
+use super::{Config, SEARCH_FFT, SEARCH_RATE};
+use crate::oscillator::Oscillator;
 use crate::resample::Resampler;
-use crate::{Bandwidth, C32};
+use crate::{Bandwidth, C32, SUBCARRIER_HZ, sample_rate, subframe_samples};
 
 /// The multiples of 1.92 Msps to which other rates are converted.
 const MULTIPLES: [usize; 9] = [1, 2, 3, 4, 6, 8, 10, 12, 16];
 /// The samples in a cache line.
 pub(super) const LINE: usize = 64 / size_of::<C32>();
-/// Samples over which the mixer runs from one exactly computed phase.
-const MIXER_RUN: usize = 256;
+/// Samples that are shifted in frequency at a time.
+const PIECE: usize = 256;
 
 /// The samples of each antenna at the working rate, numbered from the start of the stream.
 pub(super) struct Input {
@@ -25,7 +24,7 @@ pub(super) struct Input {
     given_rate: f64,
     /// The index, at the given rate, of the next sample to come.
     given: u64,
-    mixer: Option<Mixer>,
+    mixer: Option<Oscillator>,
     resamplers: Vec<Resampler>,
     inverted: bool,
 }
@@ -46,13 +45,15 @@ impl Input {
         });
         let fft_size = working * SEARCH_FFT;
         Self {
-            antennas: (0..config.antennas).map(|_| Vec::with_capacity(held_ms * 15 * fft_size)).collect(),
+            antennas: (0..config.antennas)
+                .map(|_| Vec::with_capacity(held_ms * subframe_samples(fft_size)))
+                .collect(),
             first: 0,
             wanted_from: 0,
             fft_size,
             given_rate: config.rate,
             given: 0,
-            mixer: (config.offset_hz != 0.0).then(|| Mixer::new(-config.offset_hz / config.rate)),
+            mixer: (config.offset_hz != 0.0).then(|| Oscillator::new(-config.offset_hz / config.rate)),
             resamplers: resampler.map_or_else(Vec::new, |resampler| vec![resampler; config.antennas]),
             inverted: false,
         }
@@ -64,12 +65,12 @@ impl Input {
 
     /// Samples in a millisecond.
     pub(super) fn subframe_samples(&self) -> u64 {
-        15 * self.fft_size as u64
+        subframe_samples(self.fft_size) as u64
     }
 
     /// Samples at the given rate for one at the working rate.
     pub(super) fn scale(&self) -> f64 {
-        self.given_rate / (self.fft_size as f64 * SUBCARRIER_HZ)
+        self.given_rate / sample_rate(self.fft_size)
     }
 
     /// Whether the given rate holds all subcarriers of `bandwidth`.
@@ -95,7 +96,15 @@ impl Input {
             let samples =
                 channels.get(antenna).map_or(&[][..], |samples| &samples[..count.min(samples.len())]);
             match &self.mixer {
-                Some(mixer) => mixer.mix(self.given, samples, &mut take),
+                Some(mixer) => {
+                    let mut mixed = [C32::ZERO; PIECE];
+                    for (start, piece) in (0..).step_by(PIECE).zip(samples.chunks(PIECE)) {
+                        let mixed = &mut mixed[..piece.len()];
+                        mixed.copy_from_slice(piece);
+                        mixer.mix(self.given.wrapping_add(start), 1.0, mixed);
+                        take(mixed);
+                    }
+                }
                 None => take(samples),
             }
             (samples.len()..count).for_each(|_| take(&[C32::ZERO]));
@@ -172,36 +181,6 @@ impl<'a> View<'a> {
         let range = (start - self.base) as usize..(end - self.base) as usize;
         self.antennas.iter().map(move |samples| &samples[range.clone()])
     }
-}
-
-/// Shifts the spectrum. Its phase depends on the sample's index alone, not on how the stream is cut.
-struct Mixer {
-    turns_per_sample: f64,
-    run: Vec<C32>,
-}
-
-impl Mixer {
-    fn new(turns_per_sample: f64) -> Self {
-        Self { turns_per_sample, run: (0..MIXER_RUN as u64).map(|n| phasor(turns_per_sample, n)).collect() }
-    }
-
-    fn mix(&self, mut index: u64, mut samples: &[C32], mut take: impl FnMut(&[C32])) {
-        let mut mixed = [C32::ZERO; MIXER_RUN];
-        while !samples.is_empty() {
-            let within = (index % MIXER_RUN as u64) as usize;
-            let count = samples.len().min(MIXER_RUN - within);
-            let phase = phasor(self.turns_per_sample, index - within as u64);
-            for ((mixed, sample), step) in mixed.iter_mut().zip(samples).zip(&self.run[within..]) {
-                *mixed = sample * (step * phase);
-            }
-            take(&mixed[..count]);
-            (index, samples) = (index + count as u64, &samples[count..]);
-        }
-    }
-}
-
-fn phasor(turns_per_sample: f64, index: u64) -> C32 {
-    C32::cis(((turns_per_sample * index as f64).fract() * TAU) as f32)
 }
 
 pub(super) fn conjugate(samples: &mut [C32]) {

@@ -27,13 +27,12 @@ pub use scanner::Scanner;
 pub(crate) use signals::{pss, sss};
 
 use crate::downlink::Measurement;
-use crate::{Cell, Pci, Tti};
+use crate::{Cell, Pci, Tti, sample_rate, subframe_samples};
 
-const SUBCARRIER_HZ: f64 = 15e3;
 /// The search runs at 1.92 Msps.
 const SEARCH_FFT: usize = 128;
-const SEARCH_RATE: f64 = SEARCH_FFT as f64 * SUBCARRIER_HZ;
-const SEARCH_SUBFRAME: usize = 15 * SEARCH_FFT;
+const SEARCH_RATE: f64 = sample_rate(SEARCH_FFT);
+const SEARCH_SUBFRAME: usize = subframe_samples(SEARCH_FFT);
 const HALF_FRAME: usize = 5 * SEARCH_SUBFRAME;
 
 /// The rates that can be worked with: from one that holds six resource blocks.

@@ -1,13 +1,10 @@
 //! The search for the primary signal over time and carrier error (TS 36.211 6.11.1).
 
-use std::sync::Arc;
-
-use rustfft::{Fft, FftPlanner};
-
 use super::signals::{LENGTH, pss};
 use super::{HALF_FRAME, SEARCH_FFT, SEARCH_RATE, bin};
 use crate::C32;
 use crate::isa::vectorised;
+use crate::transform::Transform;
 
 /// The transform size of the overlap-save correlation.
 const BLOCK: usize = 1024;
@@ -35,8 +32,8 @@ pub(super) struct Peak {
 /// Each lag is divided by the energy under it, so that an uplink burst, however strong, counts for
 /// no more than noise.
 pub(super) struct Correlator {
-    forward: Arc<dyn Fft<f32>>,
-    inverse: Arc<dyn Fft<f32>>,
+    forward: Transform,
+    inverse: Transform,
     /// The conjugate spectrum of each signal.
     replicas: [Vec<C32>; 3],
     /// The spectra of the loaded blocks, the antennas of a block side by side.
@@ -46,27 +43,22 @@ pub(super) struct Correlator {
     antennas: usize,
     folded: Vec<f32>,
     product: Vec<C32>,
-    scratch: Vec<C32>,
 }
 
 impl Correlator {
     /// A correlator that takes up to `samples` from each of `antennas` without allocating.
-    pub(super) fn new(planner: &mut FftPlanner<f32>, antennas: usize, samples: usize) -> Self {
-        let (forward, inverse) = (planner.plan_fft_forward(BLOCK), planner.plan_fft_inverse(BLOCK));
+    pub(super) fn new(antennas: usize, samples: usize) -> Self {
+        let (mut forward, inverse) = (Transform::forward(BLOCK), Transform::inverse(BLOCK));
         let replicas = [0, 1, 2].map(|n_id_2| {
             let mut replica = vec![C32::ZERO; BLOCK];
             let signal = pss(n_id_2);
             (0..LENGTH).for_each(|index| replica[bin(index)] = signal[index]);
-            planner.plan_fft_inverse(SEARCH_FFT).process(&mut replica[..SEARCH_FFT]);
-            forward.process(&mut replica);
+            Transform::inverse(SEARCH_FFT).run(&mut replica[..SEARCH_FFT]);
+            forward.run(&mut replica);
             replica.iter().map(|value| value.conj() / BLOCK as f32).collect()
         });
         let blocks = antennas * samples.div_ceil(HOP);
         Self {
-            scratch: vec![
-                C32::ZERO;
-                forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len())
-            ],
             forward,
             inverse,
             replicas,
@@ -99,7 +91,7 @@ impl Correlator {
                 let at = self.spectra.len();
                 self.spectra.extend_from_slice(block);
                 self.spectra.resize(at + BLOCK, C32::ZERO);
-                self.forward.process_with_scratch(&mut self.spectra[at..], &mut self.scratch);
+                self.forward.run(&mut self.spectra[at..]);
             }
         }
     }
@@ -140,7 +132,7 @@ impl Correlator {
             let (low, high) = self.product.split_at_mut(BLOCK - shift);
             multiply(&spectrum[shift..], replica_low, low);
             multiply(&spectrum[..shift], replica_high, high);
-            self.inverse.process_with_scratch(&mut self.product, &mut self.scratch);
+            self.inverse.run(&mut self.product);
             let folded = &mut self.folded[index / self.antennas * HOP % HALF_FRAME..];
             for ((sum, value), weight) in folded.iter_mut().zip(&self.product).zip(weights) {
                 *sum += value.norm_sqr() * weight;

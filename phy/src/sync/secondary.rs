@@ -2,14 +2,12 @@
 //! error, by coherent detection of the secondary signal (TS 36.211 6.11.2).
 
 use std::f64::consts::TAU;
-use std::sync::Arc;
-
-use rustfft::{Fft, FftPlanner};
 
 use super::primary::Peak;
 use super::signals::{LENGTH, pss, sss};
 use super::{HALF_FRAME, SEARCH_FFT, SEARCH_RATE, SEARCH_SUBFRAME, bin};
 use crate::isa::vectorised;
+use crate::transform::Transform;
 use crate::{C32, CyclicPrefix, Duplex, Pci};
 
 /// The least score that counts. Noise scores 1 on average and a clean signal 124.
@@ -76,11 +74,11 @@ impl Layout {
     }
 }
 
-/// One reading of a peak: an identity, and whether the first half-frame is the second of its frame.
-#[derive(Clone, Copy)]
+/// One reading of a secondary signal.
+#[derive(Clone, Copy, Default)]
 struct Hypothesis {
-    pci: Pci,
-    layout: Layout,
+    group: usize,
+    /// Whether the first half-frame is the second of its frame.
     swapped: bool,
     correlation: C32,
     score: f32,
@@ -108,6 +106,31 @@ impl Observation {
         )
     }
 
+    /// The reading that explains the greatest share of `energy`.
+    fn best(&self, chips: &Chips, energy: f32) -> Hypothesis {
+        let mut best = Hypothesis::default();
+        for swapped in [false, true] {
+            let [re, im] = self.correlate(chips, swapped);
+            for (group, correlation) in re.into_iter().zip(im).map(|(re, im)| C32::new(re, im)).enumerate() {
+                let score = correlation.norm_sqr() / energy;
+                if score > best.score {
+                    best = Hypothesis { group, swapped, correlation, score };
+                }
+            }
+        }
+        best
+    }
+
+    /// Takes out what `hypothesis` explains.
+    fn cancel(&mut self, chips: &Chips, hypothesis: &Hypothesis) {
+        let amplitude = hypothesis.correlation / (2 * LENGTH) as f32;
+        for (half, values) in self.0.iter_mut().enumerate() {
+            for (value, chips) in values.iter_mut().zip(&chips[half ^ usize::from(hypothesis.swapped)]) {
+                *value -= amplitude * chips[hypothesis.group];
+            }
+        }
+    }
+
     fn energy(&self) -> f32 {
         self.0.as_flattened().iter().map(C32::norm_sqr).sum()
     }
@@ -115,15 +138,14 @@ impl Observation {
 
 /// Reads the secondary signal beside a primary one.
 pub(super) struct Identifier {
-    fft: Arc<dyn Fft<f32>>,
-    scratch: Vec<C32>,
+    fft: Transform,
     primaries: [Symbol; 3],
     secondaries: Vec<Chips>,
 }
 
 impl Identifier {
-    pub(super) fn new(planner: &mut FftPlanner<f32>) -> Self {
-        let fft = planner.plan_fft_forward(SEARCH_FFT);
+    pub(super) fn new() -> Self {
+        let fft = Transform::forward(SEARCH_FFT);
         let mut secondaries = vec![[[[0.0; GROUPS]; LENGTH]; 2]; 3];
         for pci in (0..).map_while(Pci::new) {
             let (group, n_id_2) = (usize::from(pci.get() / 3), usize::from(pci.get() % 3));
@@ -131,12 +153,7 @@ impl Identifier {
                 half.iter_mut().zip(sss(pci, subframe)).for_each(|(chips, chip)| chips[group] = chip);
             }
         }
-        Self {
-            scratch: vec![C32::ZERO; fft.get_inplace_scratch_len()],
-            fft,
-            primaries: [0, 1, 2].map(pss),
-            secondaries,
-        }
+        Self { fft, primaries: [0, 1, 2].map(pss), secondaries }
     }
 
     /// Adds the cells that `peak` turns out to be, judged on the first `length` samples.
@@ -147,26 +164,19 @@ impl Identifier {
         peak: &Peak,
         found: &mut Vec<Detection>,
     ) {
-        let mut best: [Option<Hypothesis>; CELLS_PER_PEAK] = [None; CELLS_PER_PEAK];
-        for layout in Layout::ALL {
-            let observation = self.observe(antennas, length, peak, layout);
-            let energy = observation.energy();
-            for swapped in [false, true] {
-                let [re, im] = observation.correlate(&self.secondaries[usize::from(peak.n_id_2)], swapped);
-                let pcis = (peak.n_id_2..).step_by(3).map_while(Pci::new);
-                for (pci, (re, im)) in pcis.zip(re.into_iter().zip(im)) {
-                    let correlation = C32::new(re, im);
-                    let score = correlation.norm_sqr() / energy;
-                    let rank = best.iter().position(|held| score > held.map_or(THRESHOLD, |held| held.score));
-                    if let Some(rank) = rank {
-                        best[rank..].rotate_right(1);
-                        best[rank] = Some(Hypothesis { pci, layout, swapped, correlation, score });
-                    }
-                }
-            }
-        }
-        for hypothesis in best.into_iter().flatten() {
-            found.push(self.refine(antennas, length, peak, &hypothesis));
+        let mut observations = Layout::ALL.map(|layout| self.observe(antennas, length, peak, layout));
+        let energies = observations.each_ref().map(Observation::energy);
+        for _ in 0..CELLS_PER_PEAK {
+            let chips = &self.secondaries[usize::from(peak.n_id_2)];
+            let best_of = |index: usize| (index, observations[index].best(chips, energies[index]));
+            let best = (0..Layout::ALL.len()).map(best_of).max_by(|a, b| a.1.score.total_cmp(&b.1.score));
+            let Some((index, hypothesis)) = best.filter(|(_, hypothesis)| hypothesis.score > THRESHOLD)
+            else {
+                return;
+            };
+            // The signals of different groups are alike enough for a strong one to pass for others too.
+            observations[index].cancel(chips, &hypothesis);
+            found.extend(self.refine(antennas, length, peak, Layout::ALL[index], &hypothesis));
         }
     }
 
@@ -177,9 +187,11 @@ impl Identifier {
         antennas: &[Vec<C32>],
         length: usize,
         peak: &Peak,
+        layout: Layout,
         hypothesis: &Hypothesis,
-    ) -> Detection {
-        let Hypothesis { pci, layout, swapped, correlation, score } = *hypothesis;
+    ) -> Option<Detection> {
+        let Hypothesis { group, swapped, correlation, score } = *hypothesis;
+        let pci = Pci::new(3 * group as u16 + peak.n_id_2)?;
         let turn_hz = SEARCH_RATE / layout.lead() as f64;
         let residual_hz = |correlation: C32| -f64::from(correlation.arg()) / TAU * turn_hz;
         let frame = 2 * HALF_FRAME;
@@ -196,7 +208,7 @@ impl Identifier {
             let carrier_error_hz = peak.carrier_error_hz + residual_hz(correlation) + turns * turn_hz;
             let observation = self.observe(antennas, length, &Peak { carrier_error_hz, ..*peak }, layout);
             let parts = observation.correlate(&self.secondaries[usize::from(peak.n_id_2)], swapped);
-            let [re, im] = parts.map(|part| part[usize::from(pci.get() / 3)]);
+            let [re, im] = parts.map(|part| part[group]);
             let correlation = C32::new(re, im);
             if correlation.norm_sqr() > strongest {
                 strongest = correlation.norm_sqr();
@@ -204,7 +216,7 @@ impl Identifier {
                 detection.score = strongest / observation.energy();
             }
         }
-        detection
+        Some(detection)
     }
 
     fn observe(&mut self, antennas: &[Vec<C32>], length: usize, peak: &Peak, layout: Layout) -> Observation {
@@ -233,7 +245,7 @@ impl Identifier {
 
     fn demodulate(&mut self, samples: &[C32], mixer: &[C32; SEARCH_FFT]) -> Symbol {
         let mut spectrum: [C32; SEARCH_FFT] = std::array::from_fn(|n| samples[n] * mixer[n]);
-        self.fft.process_with_scratch(&mut spectrum, &mut self.scratch);
+        self.fft.run(&mut spectrum);
         std::array::from_fn(|index| spectrum[bin(index)])
     }
 }

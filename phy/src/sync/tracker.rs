@@ -2,12 +2,12 @@
 
 use std::f64::consts::TAU;
 
+use super::Quality;
 use super::input::{LINE, View};
 use super::loops::{CarrierLoop, TimingLoop, evidence};
-use super::{Quality, SUBCARRIER_HZ};
 use crate::downlink::{Measurement, Meter};
 use crate::ofdm::{Correction, Demodulator, Grid};
-use crate::{C32, Cell, Duplex, Tti, isa};
+use crate::{C32, Cell, Duplex, Tti, isa, sample_rate, subframe_samples};
 
 /// Measurements with less evidence than this steer nothing.
 const LEAST_EVIDENCE: f32 = 3.0;
@@ -107,7 +107,7 @@ impl Tracker {
 
     /// Moves to the start of the subframe that is `subframes` later, or earlier.
     pub(super) fn advance(&mut self, subframes: i64) {
-        let samples = subframes as f64 * (15 * self.fft_size) as f64;
+        let samples = subframes as f64 * subframe_samples(self.fft_size) as f64;
         self.shift(samples * (1.0 + self.timing.stretch()));
         self.timing.advance(subframes as f64);
         self.tti = self.tti + subframes.rem_euclid(Tti::PERIOD.into()) as u32;
@@ -116,7 +116,7 @@ impl Tracker {
 
     /// Moves, either way, to the first subframe whose symbols all come at or after `index`.
     pub(super) fn seek(&mut self, index: u64) {
-        let length = (15 * self.fft_size) as f64 * (1.0 + self.timing.stretch());
+        let length = subframe_samples(self.fft_size) as f64 * (1.0 + self.timing.stretch());
         self.advance(((index as i64 - self.window(0).0 + 1) as f64 / length).ceil() as i64);
     }
 
@@ -172,7 +172,7 @@ impl Tracker {
             // The new frequency holds from the end of this subframe, where the phase must not jump.
             let before = self.step();
             self.carrier.update(&measurement);
-            self.phase += (before - self.step()) * (15 * self.fft_size) as f64;
+            self.phase += (before - self.step()) * subframe_samples(self.fft_size) as f64;
         }
         Some(measurement)
     }
@@ -222,7 +222,7 @@ impl Tracker {
     }
 
     fn rate(&self) -> f64 {
-        self.fft_size as f64 * SUBCARRIER_HZ
+        sample_rate(self.fft_size)
     }
 
     fn step(&self) -> f64 {

@@ -1,7 +1,5 @@
 //! The cell's receiver: from a subframe of samples to what each terminal said.
 
-use rustfft::FftPlanner;
-
 use super::config::ensure;
 use super::pucch::{self, Layout};
 use super::scfdma::{Demodulator, Grid};
@@ -28,9 +26,8 @@ impl Receiver {
     pub fn new(config: Config, fft_size: usize, antennas: usize) -> Result<Self, InvalidConfig> {
         config.validate_at(fft_size)?;
         ensure(matches!(antennas, 1 | 2), "the receiver has 1 or 2 antennas")?;
-        let subframe_samples = 15 * fft_size;
+        let subframe_samples = crate::subframe_samples(fft_size);
         let offset = config.timing().advance_offset() as usize * fft_size / 2048;
-        let planner = &mut FftPlanner::new();
         Ok(Self {
             config,
             subframe_samples,
@@ -39,10 +36,10 @@ impl Receiver {
                 antennas
             ],
             sequences: Sequences::new(&config),
-            demodulator: Demodulator::new(&config, planner, fft_size),
+            demodulator: Demodulator::new(&config, fft_size),
             grids: vec![Grid::new(&config); antennas],
-            prach: prach::Detector::new(&config, planner, fft_size, antennas),
-            pusch: pusch::Decoder::new(&config, planner, antennas),
+            prach: prach::Detector::new(&config, fft_size, antennas),
+            pusch: pusch::Decoder::new(&config, antennas),
         })
     }
 

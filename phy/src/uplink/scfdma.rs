@@ -1,13 +1,10 @@
 //! The uplink resource grid and its SC-FDMA signal, both ways (TS 36.211 5.2, 5.3.3, 5.6).
 
-use std::sync::Arc;
-
-use rustfft::{Fft, FftDirection, FftPlanner};
-
 use super::Config;
 use super::pusch::is_valid_width;
 use super::sequence::turn;
 use crate::isa::vectorised;
+use crate::transform::Transform;
 use crate::{C32, CyclicPrefix};
 
 /// The resource elements of one subframe at one antenna.
@@ -38,35 +35,13 @@ impl Grid {
     }
 }
 
-/// A planned FFT with its scratch memory.
-pub(super) struct Transform {
-    fft: Arc<dyn Fft<f32>>,
-    scratch: Vec<C32>,
-}
-
-impl Transform {
-    pub(super) fn new(planner: &mut FftPlanner<f32>, size: usize, direction: FftDirection) -> Self {
-        let fft = planner.plan_fft(size, direction);
-        Self { scratch: vec![C32::ZERO; fft.get_inplace_scratch_len()], fft }
-    }
-
-    /// Transforms in place, without scaling.
-    pub(super) fn run(&mut self, values: &mut [C32]) {
-        self.fft.process_with_scratch(values, &mut self.scratch);
-    }
-}
-
 /// The transform precoder, or its inverse, for every width of a PUSCH.
 pub(super) struct Precoder(Vec<Option<Transform>>);
 
 impl Precoder {
-    pub(super) fn new(config: &Config, planner: &mut FftPlanner<f32>, direction: FftDirection) -> Self {
+    pub(super) fn new(config: &Config, plan: fn(usize) -> Transform) -> Self {
         let widths = 0..=config.bandwidth.prb();
-        Self(
-            widths
-                .map(|prbs| is_valid_width(prbs).then(|| Transform::new(planner, 12 * prbs, direction)))
-                .collect(),
-        )
+        Self(widths.map(|prbs| is_valid_width(prbs).then(|| plan(12 * prbs))).collect())
     }
 
     /// Transforms one symbol in place, keeping its energy, and multiplies it by `gain`.
@@ -91,11 +66,8 @@ pub(super) struct Modulator {
 }
 
 impl Modulator {
-    pub(super) fn new(planner: &mut FftPlanner<f32>, fft_size: usize) -> Self {
-        Self {
-            transform: Transform::new(planner, fft_size, FftDirection::Inverse),
-            shift: half_shift(fft_size).collect(),
-        }
+    pub(super) fn new(fft_size: usize) -> Self {
+        Self { transform: Transform::inverse(fft_size), shift: half_shift(fft_size).collect() }
     }
 
     /// Fills `samples`, one subframe.
@@ -131,11 +103,11 @@ pub(super) struct Demodulator {
 }
 
 impl Demodulator {
-    pub(super) fn new(config: &Config, planner: &mut FftPlanner<f32>, fft_size: usize) -> Self {
+    pub(super) fn new(config: &Config, fft_size: usize) -> Self {
         let (lead, subcarriers) = (fft_size / 128 * 3, config.bandwidth.subcarriers());
         let half_spacings = |subcarrier: usize| 2 * (fft_size + subcarrier) + 1 - subcarriers;
         Self {
-            transform: Transform::new(planner, fft_size, FftDirection::Forward),
+            transform: Transform::forward(fft_size),
             unshift: half_shift(fft_size).map(|shift| shift.conj()).collect(),
             lead,
             ramp: (0..subcarriers)

@@ -6,6 +6,8 @@ use super::Config;
 use super::sequence_tables::{ONE_BLOCK, TWO_BLOCKS};
 use crate::C32;
 use crate::coding::Gold;
+use crate::isa::Isa;
+use crate::simd::{Complex, Floats, MAX_LANES, dispatch};
 
 const SLOTS: usize = 20;
 const GROUPS: usize = 30;
@@ -18,9 +20,19 @@ pub(super) fn turn(numerator: usize, denominator: usize) -> C32 {
     C32::cis(TAU * (numerator % denominator) as f32 / denominator as f32)
 }
 
-/// Element `n` of the Zadoff-Chu sequence of odd `length` with `root`.
-pub(super) fn zadoff_chu(root: usize, length: usize, n: usize) -> C32 {
-    turn(n * (n + 1) / 2 % length * root, length).conj()
+/// Fills `sequence` with the Zadoff-Chu sequence of odd `length` with `root`, over and over from element `first`.
+pub(super) fn zadoff_chu(root: usize, length: usize, first: usize, sequence: &mut [C32]) {
+    let wrap = |sum: usize| if sum >= length { sum - length } else { sum };
+    let (mut phase, mut step) = (first * (first + 1) / 2 * root % length, (first + 1) * root % length);
+    dispatch!(Isa::detect(), _B, F => for elements in sequence.chunks_mut(F::LANES) {
+        let [mut re, mut im] = [[0.0; MAX_LANES]; 2];
+        for lane in &mut re[..F::LANES] {
+            *lane = phase as i32 as f32;
+            (phase, step) = (wrap(phase + step), wrap(step + root));
+        }
+        Complex::from_turns(F::load(&re) * F::splat(-1.0 / length as f32)).store(&mut re, &mut im, 0);
+        elements.iter_mut().zip(re.into_iter().zip(im)).for_each(|(element, (re, im))| *element = C32::new(re, im));
+    });
 }
 
 /// What the sequences of one slot depend on.
@@ -91,7 +103,10 @@ impl Sequences {
     }
 
     fn shift(&self, sequence: &mut [C32], shift: usize) {
-        sequence.iter_mut().enumerate().for_each(|(n, element)| *element *= self.twelfths[n * shift % 12]);
+        let turns: [C32; 12] = std::array::from_fn(|n| self.twelfths[n * shift % 12]);
+        for block in sequence.as_chunks_mut::<12>().0 {
+            block.iter_mut().zip(turns).for_each(|(element, turn)| *element *= turn);
+        }
     }
 }
 
@@ -110,5 +125,5 @@ fn long_sequence(group: usize, second: bool, sequence: &mut [C32]) {
         (true, true) => nearest + 1,
         (true, false) => nearest - 1,
     };
-    sequence.iter_mut().enumerate().for_each(|(n, element)| *element = zadoff_chu(root, length, n % length));
+    zadoff_chu(root, length, 0, sequence);
 }

@@ -59,7 +59,7 @@ impl Timing {
 
     /// N_TA offset: how much sooner than its timing advance says a terminal sends, in Ts
     /// (TS 36.211 8.1).
-    pub fn advance_offset(self) -> u32 {
+    pub(crate) fn advance_offset(self) -> u32 {
         if self.0.is_some() { 624 } else { 0 }
     }
 
@@ -105,7 +105,7 @@ impl Timing {
     }
 
     /// The last PUSCH of the synchronous HARQ process that sends in `pusch`.
-    pub fn previous_in_process(self, pusch: Tti) -> Option<Tti> {
+    pub(crate) fn previous_in_process(self, pusch: Tti) -> Option<Tti> {
         (8..=14).map(|round_trip| pusch - round_trip).find(|&tti| self.next_in_process(tti) == Some(pusch))
     }
 
@@ -125,7 +125,7 @@ impl Timing {
 
     /// How far back lie the downlink subframes that `uplink` acknowledges, in the order of table
     /// 10.1.3.1-1.
-    pub fn association_set(self, uplink: Tti) -> &'static [u8] {
+    pub(crate) fn association_set(self, uplink: Tti) -> &'static [u8] {
         let Some(pattern) = self.pattern() else { return &[FDD_DELAY as u8] };
         match (pattern, uplink.subframe()) {
             (0, 2 | 7) => &[6],

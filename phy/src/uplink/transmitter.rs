@@ -1,14 +1,12 @@
 //! The terminal's transmitter: from a [`Transmission`] to a burst of samples (TS 36.211 5, 8.1).
 
-use rustfft::FftPlanner;
-
 use super::config::ensure;
 use super::scfdma::{Grid, Modulator};
 use super::sequence::Sequences;
 use super::transmission::Content;
 use super::{Config, InvalidConfig, Level, PRACH_BLOCKS, Transmission, prach, pucch, pusch};
-use crate::C32;
 use crate::oscillator::Oscillator;
+use crate::{C32, sample_rate, subframe_samples};
 
 /// Samples to send without a break.
 #[derive(Debug)]
@@ -36,7 +34,8 @@ pub struct Transmitter {
     fft_size: usize,
     level: Level,
     carrier: Oscillator,
-    planner: FftPlanner<f32>,
+    /// The samples sent so far.
+    sent: u64,
     channels: Option<Channels>,
     samples: Vec<C32>,
 }
@@ -44,12 +43,12 @@ pub struct Transmitter {
 impl Transmitter {
     /// A transmitter at 15 kHz times `fft_size`, a multiple of 128.
     pub fn new(fft_size: usize) -> Self {
-        let samples = Vec::with_capacity(3 * 15 * fft_size);
+        let samples = Vec::with_capacity(3 * subframe_samples(fft_size));
         Self {
             fft_size,
             level: Level::default(),
-            carrier: Oscillator::new(),
-            planner: FftPlanner::new(),
+            carrier: Oscillator::new(0.0),
+            sent: 0,
             channels: None,
             samples,
         }
@@ -62,7 +61,7 @@ impl Transmitter {
 
     /// Moves the signal this far above the centre, as to cancel the error of the radio's oscillator.
     pub fn set_frequency_hz(&mut self, frequency_hz: f64) {
-        self.carrier.tune(frequency_hz / (15e3 * self.fft_size as f64));
+        self.carrier.tune(frequency_hz / sample_rate(self.fft_size), self.sent);
     }
 
     /// The samples of `transmission`, or `None` if it is silent. The first call with a new
@@ -71,7 +70,7 @@ impl Transmitter {
         let Some(config) = &transmission.config else { return Ok(None) };
         let channels = match &mut self.channels {
             Some(channels) if channels.config == *config => channels,
-            stale => stale.insert(Channels::new(config, &mut self.planner, self.fft_size)?),
+            stale => stale.insert(Channels::new(config, self.fft_size)?),
         };
         let Some((_, content)) = transmission.content() else { return Ok(None) };
         let gain = |prbs: usize| self.level.amplitude(transmission.power_dbm, 12 * prbs, self.fft_size);
@@ -102,27 +101,28 @@ impl Transmitter {
                 1
             }
         };
-        self.samples.resize(15 * self.fft_size, C32::ZERO);
+        self.samples.resize(subframe_samples(self.fft_size), C32::ZERO);
         channels.modulator.modulate(&channels.grid, gain(prbs), &mut self.samples);
         Ok(Some(self.burst((-offset).saturating_sub_unsigned(transmission.timing_advance))))
     }
 
     fn burst(&mut self, start_ts: i32) -> Burst<'_> {
-        self.carrier.mix(1.0, std::slice::from_mut(&mut self.samples));
+        self.carrier.mix(self.sent, 1.0, &mut self.samples);
+        self.sent += self.samples.len() as u64;
         Burst { start_ts, samples: &self.samples }
     }
 }
 
 impl Channels {
-    fn new(config: &Config, planner: &mut FftPlanner<f32>, fft_size: usize) -> Result<Self, InvalidConfig> {
+    fn new(config: &Config, fft_size: usize) -> Result<Self, InvalidConfig> {
         config.validate_at(fft_size)?;
         Ok(Self {
             config: *config,
             sequences: Sequences::new(config),
             grid: Grid::new(config),
-            modulator: Modulator::new(planner, fft_size),
-            prach: prach::Generator::new(config, planner, fft_size),
-            pusch: pusch::Encoder::new(config, planner),
+            modulator: Modulator::new(fft_size),
+            prach: prach::Generator::new(config, fft_size),
+            pusch: pusch::Encoder::new(config),
         })
     }
 }

@@ -40,6 +40,8 @@ const PROFILE_PERIOD_MS: u32 = 4;
 const DESIGN_PERIOD_MS: u32 = 32;
 /// Power at unexpected delays that exceeds this share of the noise has the filter designed at once.
 const TOLERATED_SURPRISE: f32 = 0.1;
+/// After a fall in power to less than this share, the old delay profile would drown the new for long.
+const STEEPEST_FALL: f32 = 1e-3;
 /// The noise is averaged over about this many reference signals.
 const NOISE_PILOTS: f32 = 400.0;
 /// The SNR is taken to lie within these limits.
@@ -119,6 +121,10 @@ impl Estimator {
         (self.noise, self.mean_power, self.time_gain) = ([0.0; MAX_ANTENNAS], 0.0, 0.25);
         self.doppler = Doppler::default();
         self.time_filters.fill(TimeFilter::default());
+        self.forget_profile();
+    }
+
+    fn forget_profile(&mut self) {
         self.profile.reset(self.history.source.bandwidth);
         (self.since_profile_ms, self.since_design_ms) = (PROFILE_PERIOD_MS, DESIGN_PERIOD_MS);
     }
@@ -206,6 +212,9 @@ impl Estimator {
             *mean = mean.max(total / MOST_SNR);
         }
         self.power = (total - self.mean_noise()).max(LEAST_SNR * total);
+        if self.power < STEEPEST_FALL * self.mean_power {
+            self.forget_profile();
+        }
         let jumped = !(0.1..10.0).contains(&(self.power / self.mean_power));
         self.mean_power += (self.power - self.mean_power) * if jumped { 1.0 } else { 0.125 };
         true

@@ -1,17 +1,16 @@
 //! The channel's power by delay, and the correlation across frequency that follows from it.
 
 use std::f64::consts::{PI, TAU};
-use std::sync::Arc;
 
 use num_complex::Complex64;
-use rustfft::{Fft, FftPlanner};
 
 use crate::downlink::pilots::Pilots;
-use crate::{Bandwidth, C32, CyclicPrefix};
+use crate::transform::Transform;
+use crate::{Bandwidth, C32, CyclicPrefix, SUBCARRIER_HZ};
 
 /// Two staggered symbols give the channel at every third subcarrier, which tells apart this much delay.
 const SPAN_US: f64 = 1e3 / 45.0;
-const SUBCARRIER_MHZ: f64 = 0.015;
+const SUBCARRIER_MHZ: f64 = SUBCARRIER_HZ / 1e6;
 const MAX_BINS: usize = 512;
 /// The share of the power that is always spread over the whole prefix, for paths yet to appear.
 const LEAST_UNSEEN: f64 = 1e-4;
@@ -25,11 +24,10 @@ const fn bins(bandwidth: Bandwidth) -> usize {
 
 /// A decaying mean of periodograms.
 pub(super) struct Profile {
-    ffts: [Arc<dyn Fft<f32>>; 6],
+    ffts: [Transform; 6],
     bandwidth: Bandwidth,
     window: Vec<f32>,
     buffer: Vec<C32>,
-    scratch: Vec<C32>,
     power: Vec<f32>,
     /// What noise has added to each bin of `power`.
     floor: f32,
@@ -40,15 +38,12 @@ pub(super) struct Profile {
 
 impl Profile {
     pub(super) fn new() -> Self {
-        let mut planner = FftPlanner::new();
-        let ffts = Bandwidth::ALL.map(|bandwidth| planner.plan_fft_inverse(bins(bandwidth)));
-        let scratch = ffts.iter().map(|fft| fft.get_inplace_scratch_len()).max().unwrap_or(0);
+        let ffts = Bandwidth::ALL.map(|bandwidth| Transform::inverse(bins(bandwidth)));
         Self {
             ffts,
             bandwidth: Bandwidth::Mhz1_4,
             window: Vec::with_capacity(MAX_BINS),
             buffer: vec![C32::ZERO; MAX_BINS],
-            scratch: vec![C32::ZERO; scratch],
             power: vec![0.0; MAX_BINS],
             floor: 0.0,
             weight: 0.0,
@@ -91,7 +86,7 @@ impl Profile {
             let (lower, upper) = if middle_is_upper { (other, own) } else { (own, other) };
             *pair = [lower * window[0], upper * window[1]];
         }
-        self.ffts[self.bandwidth as usize].process_with_scratch(buffer, &mut self.scratch);
+        self.ffts[self.bandwidth as usize].run(buffer);
         // Half of the values are means of two.
         let floor = 0.75 * noise / buffer.len() as f32;
         let (mut surprise, mean) = (0.0, self.weight.max(f32::MIN_POSITIVE).recip());

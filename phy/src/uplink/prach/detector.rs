@@ -1,11 +1,9 @@
 //! Finds preambles and their delays: a peak in a root's delay profile, within one preamble's zone.
 
-use rustfft::{FftDirection, FftPlanner};
-
 use super::preambles::{Preambles, Root};
 use super::signal::{Shape, spectrum};
 use crate::C32;
-use crate::uplink::scfdma::Transform;
+use crate::transform::Transform;
 use crate::uplink::statistics::{chance_of, to_db};
 use crate::uplink::{Config, Detection, PrachOccasion, Preamble};
 
@@ -37,14 +35,9 @@ pub(in crate::uplink) struct Detector {
 }
 
 impl Detector {
-    pub(in crate::uplink) fn new(
-        config: &Config,
-        planner: &mut FftPlanner<f32>,
-        fft_size: usize,
-        antennas: usize,
-    ) -> Self {
+    pub(in crate::uplink) fn new(config: &Config, fft_size: usize, antennas: usize) -> Self {
         let (preambles, shape) = (Preambles::new(config), Shape::new(config, fft_size));
-        let mut dft = Transform::new(planner, preambles.length, FftDirection::Forward);
+        let mut dft = Transform::forward(preambles.length);
         let references = preambles.roots.iter().map(|root| {
             let mut reference = vec![C32::ZERO; preambles.length];
             spectrum(root.root, 0, &mut dft, &mut reference);
@@ -62,8 +55,8 @@ impl Detector {
         Self {
             references: references.collect(),
             threshold: energy / branches as f32,
-            forward: Transform::new(planner, shape.period, FftDirection::Forward),
-            inverse: Transform::new(planner, delays, FftDirection::Inverse),
+            forward: Transform::forward(shape.period),
+            inverse: Transform::inverse(delays),
             branches: vec![vec![C32::ZERO; shape.period]; branches],
             correlation: vec![C32::ZERO; delays],
             profile: vec![0.0; delays],

@@ -152,7 +152,7 @@ pub struct PrachOccasion {
 
 impl Config {
     /// The preamble format, 0 to 4.
-    pub fn prach_format(&self) -> u8 {
+    pub(crate) fn prach_format(&self) -> u8 {
         match (self.cell.duplex, self.prach.config_index) {
             (Duplex::Fdd, index) => index / 16 % 4,
             (_, ..20) => 0,

@@ -1,10 +1,8 @@
 //! A preamble's samples (TS 36.211 5.7.1, 5.7.3).
 
-use rustfft::{FftDirection, FftPlanner};
-
 use super::preambles::Preambles;
 use crate::C32;
-use crate::uplink::scfdma::Transform;
+use crate::transform::Transform;
 use crate::uplink::sequence::zadoff_chu;
 use crate::uplink::{Config, PRACH_BLOCKS, Preamble};
 
@@ -56,10 +54,9 @@ impl Shape {
 /// Fills `spectrum` with the DFT of a cyclically shifted root sequence, scaled to unit magnitude.
 pub(super) fn spectrum(root: usize, shift: usize, dft: &mut Transform, spectrum: &mut [C32]) {
     let length = spectrum.len();
-    for (n, element) in spectrum.iter_mut().enumerate() {
-        *element = zadoff_chu(root, length, (n + shift) % length) / (length as f32).sqrt();
-    }
+    zadoff_chu(root, length, shift, spectrum);
     dft.run(spectrum);
+    spectrum.iter_mut().for_each(|element| *element /= (length as f32).sqrt());
 }
 
 pub(in crate::uplink) struct Generator {
@@ -71,11 +68,11 @@ pub(in crate::uplink) struct Generator {
 }
 
 impl Generator {
-    pub(in crate::uplink) fn new(config: &Config, planner: &mut FftPlanner<f32>, fft_size: usize) -> Self {
+    pub(in crate::uplink) fn new(config: &Config, fft_size: usize) -> Self {
         let (preambles, shape) = (Preambles::new(config), Shape::new(config, fft_size));
         Self {
-            dft: Transform::new(planner, preambles.length, FftDirection::Forward),
-            inverse: Transform::new(planner, shape.period, FftDirection::Inverse),
+            dft: Transform::forward(preambles.length),
+            inverse: Transform::inverse(shape.period),
             spectrum: vec![C32::ZERO; preambles.length],
             preambles,
             shape,

@@ -1,11 +1,9 @@
 //! From the resource elements of a PUSCH to its transport block and control information, with soft
 //! combining across retransmissions (TS 36.212 5.2.2).
 
-use rustfft::FftPlanner;
-
 use super::equaliser::Equaliser;
-use super::multiplex::{MAX_BLOCK_CODED_BITS, Multiplex, scrambler};
-use crate::coding::{Crc, LLR_SCALE, Llr, RateMatching, SoftBuffer, TransportDecoder, Viterbi};
+use super::multiplex::{MAX_BLOCK_CODED_BITS, Multiplex};
+use crate::coding::{Crc, Gold, LLR_SCALE, Llr, RateMatching, SoftBuffer, TransportDecoder, Viterbi};
 use crate::isa::Isa;
 use crate::modulation::Matched;
 use crate::uplink::scfdma::Grid;
@@ -44,10 +42,10 @@ pub(in crate::uplink) struct Decoder {
 }
 
 impl Decoder {
-    pub(in crate::uplink) fn new(config: &Config, planner: &mut FftPlanner<f32>, antennas: usize) -> Self {
+    pub(in crate::uplink) fn new(config: &Config, antennas: usize) -> Self {
         let elements = 12 * config.bandwidth.subcarriers();
         Self {
-            equaliser: Equaliser::new(config, planner, antennas),
+            equaliser: Equaliser::new(config, antennas),
             transport: TransportDecoder::new(Isa::detect()),
             viterbi: Viterbi::new(Isa::detect()),
             pending: Vec::new(),
@@ -83,7 +81,7 @@ impl Decoder {
             let scale = LLR_SCALE.min(NEAREST_SOFT_BIT / (4.0 * sinr * pusch.modulation.unit().powi(2)));
             pusch.modulation.demap(Matched { re, im, gain }, 1.0, scale, soft);
         }
-        let mut scrambler = scrambler(config, resources.rnti, pusch);
+        let mut scrambler = Gold::for_shared_channel(resources.rnti, pusch.tti.subframe(), config.cell.pci);
         scrambler.clone().fill(&mut self.scrambling[..bits]);
         scrambler.descramble(&mut self.on_air[..bits]);
         let ack = self.take_ack(&multiplex);

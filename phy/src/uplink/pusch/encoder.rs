@@ -1,11 +1,10 @@
 //! From a transport block and its control information to the resource elements of a PUSCH
 //! (TS 36.212 5.2.2; TS 36.211 5.3, 5.5.2.1).
 
-use rustfft::{FftDirection, FftPlanner};
-
-use super::multiplex::{MAX_BLOCK_CODED_BITS, Multiplex, scrambler};
-use crate::coding::{Crc, RateMatching, TransportEncoder, convolutional_encode};
+use super::multiplex::{MAX_BLOCK_CODED_BITS, Multiplex};
+use crate::coding::{Crc, Gold, RateMatching, TransportEncoder, convolutional_encode};
 use crate::isa::Isa;
+use crate::transform::Transform;
 use crate::uplink::scfdma::{Grid, Precoder};
 use crate::uplink::sequence::Sequences;
 use crate::uplink::{Config, Pusch, Transmission, block_code};
@@ -19,11 +18,11 @@ pub(in crate::uplink) struct Encoder {
 }
 
 impl Encoder {
-    pub(in crate::uplink) fn new(config: &Config, planner: &mut FftPlanner<f32>) -> Self {
+    pub(in crate::uplink) fn new(config: &Config) -> Self {
         let bits = vec![0; 6 * 12 * config.bandwidth.subcarriers()];
         Self {
             transport: TransportEncoder::new(Isa::detect()),
-            precoder: Precoder::new(config, planner, FftDirection::Forward),
+            precoder: Precoder::new(config, Transform::forward),
             by_rows: bits.clone(),
             on_air: bits.clone(),
             scrambling: bits,
@@ -50,7 +49,7 @@ impl Encoder {
 
         let (on_air, scrambling) = (&mut self.on_air[..by_rows.len()], &mut self.scrambling[..by_rows.len()]);
         multiplex.interleave(by_rows, on_air);
-        scrambler(config, sent.resources.rnti, pusch).fill(scrambling);
+        Gold::for_shared_channel(sent.resources.rnti, pusch.tti.subframe(), config.cell.pci).fill(scrambling);
         on_air.iter_mut().zip(&*scrambling).for_each(|(bit, mask)| *bit ^= mask);
         let verdict = u8::from(sent.resources.ack.on_pusch().is_some_and(|(positive, _)| positive));
         for (entry, negative) in multiplex.ack_entries(scrambling) {

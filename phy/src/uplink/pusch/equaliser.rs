@@ -1,10 +1,9 @@
 //! Estimates a PUSCH's channel from its two reference symbols, and undoes it: MMSE across the
 //! antennas, then the inverse of the transform precoder.
 
-use rustfft::{FftDirection, FftPlanner};
-
 use super::multiplex::Multiplex;
 use crate::C32;
+use crate::transform::Transform;
 use crate::uplink::scfdma::{Grid, Precoder};
 use crate::uplink::sequence::Sequences;
 use crate::uplink::statistics::{correlate, delay_ts, energy, slope, to_db};
@@ -36,10 +35,10 @@ pub(super) struct Equaliser {
 }
 
 impl Equaliser {
-    pub(super) fn new(config: &Config, planner: &mut FftPlanner<f32>, antennas: usize) -> Self {
+    pub(super) fn new(config: &Config, antennas: usize) -> Self {
         let row = vec![C32::ZERO; config.bandwidth.subcarriers() + 1];
         Self {
-            precoder: Precoder::new(config, planner, FftDirection::Inverse),
+            precoder: Precoder::new(config, Transform::inverse),
             channels: vec![[row.clone(), row.clone()]; antennas],
             gains: vec![0.0; row.len()],
             phasors: row.clone(),

@@ -3,7 +3,7 @@
 
 use crate::Tti;
 use crate::coding::Gold;
-use crate::downlink::{PhichIndex, UplinkDci, from_riv, transport_block_bytes};
+use crate::downlink::{PhichIndex, UplinkDci, from_riv, riv_width, transport_block_bytes};
 use crate::modulation::Modulation;
 use crate::uplink::Config;
 
@@ -136,7 +136,7 @@ fn modulation(config: &Config, mcs: u8) -> Option<Modulation> {
 fn field_bits(config: &Config, hopping: bool) -> (u32, u32) {
     let total = config.bandwidth.prb();
     let hopping_bits = u32::from(hopping) * if total < 50 { 1 } else { 2 };
-    ((total * (total + 1) / 2).next_power_of_two().ilog2(), hopping_bits)
+    (riv_width(total) as u32, hopping_bits)
 }
 
 /// The lowest block in each slot, and the width.

@@ -1,8 +1,8 @@
 //! How data, the CQI and the acknowledgement share a PUSCH (TS 36.212 5.2.2.6 to 5.2.2.8, 5.2.4).
 
-use crate::coding::{Crc, Gold, Segmentation};
+use crate::CyclicPrefix;
+use crate::coding::{Crc, Segmentation};
 use crate::uplink::{Config, Pusch, Resources};
-use crate::{CyclicPrefix, Rnti};
 
 /// A longer CQI report gets a CRC and the convolutional code.
 pub(super) const MAX_BLOCK_CODED_BITS: usize = 11;
@@ -98,13 +98,6 @@ impl Multiplex {
             (entry, bits)
         })
     }
-}
-
-/// The scrambling sequence of a PUSCH (TS 36.211 5.3.1).
-pub(super) fn scrambler(config: &Config, rnti: Rnti, pusch: &Pusch) -> Gold {
-    Gold::new(
-        u32::from(rnti.0) << 14 | u32::from(pusch.tti.subframe()) << 9 | u32::from(config.cell.pci.get()),
-    )
 }
 
 /// Transposes a matrix whose rows have `width` entries of `depth` values.

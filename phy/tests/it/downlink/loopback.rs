@@ -19,12 +19,10 @@ fn cells() -> impl Iterator<Item = Cell> {
         let mut cell = cell(Bandwidth::ALL[n % 6], Ports::ALL[n / 6 % 3], tdd);
         cell.pci = Pci::new((n * 95 % 504) as u16).unwrap();
         cell.cp = if extended { CyclicPrefix::Extended } else { CyclicPrefix::Normal };
-        let resources =
-            [PhichResource::OneSixth, PhichResource::Half, PhichResource::One, PhichResource::Two];
         let duration = if n % 7 >= 4 { PhichDuration::Extended } else { PhichDuration::Normal };
         cell.phich = PhichConfig {
             duration,
-            resource: resources[if n.is_multiple_of(6) { n / 6 % 3 } else { n / 3 % 4 }],
+            resource: PhichResource::ALL[if n.is_multiple_of(6) { n / 6 % 3 } else { n / 3 % 4 }],
         };
         cell
     })

@@ -243,3 +243,15 @@ fn noise_silence_tones_and_absurd_values_hold_no_cell() {
         assert_eq!(news, [80, 80, 10].map(|ms| Output::Searching { ms }));
     }
 }
+
+#[test]
+fn a_cell_that_is_alone_has_no_neighbours() {
+    for pci in (1..504).step_by(19) {
+        let site = site(pci, Bandwidth::Mhz1_4);
+        let recording = Recording::new(std::slice::from_ref(&site), 128, 1, 30.0, 250);
+        let mut ear = Ear::new(recording.config(), site.cell);
+        ear.front_end.measure_neighbours(true);
+        ear.hear(&recording, 0..recording.samples(249.0), 3000);
+        assert!(matches!(ear.news()[..], [Output::Found(_)]), "{:?}", ear.news());
+    }
+}
