@@ -73,7 +73,7 @@ fn fft(criterion: &mut Criterion) {
 fn subframe(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("subframe");
     for case in CASES {
-        let mut reception = Reception::new(&case, case.bandwidth.fft_size());
+        let mut reception = Reception::new(&case, case.bandwidth.fft_size(), 1);
         assert!(reception.is_right(), "{} does not decode", case.name);
         let mut receive = || {
             reception.arrive();

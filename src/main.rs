@@ -83,7 +83,7 @@ fn run(Cli { seed, command }: Cli) -> anyhow::Result<()> {
         Command::Cell(args) => cell::run(&args, seed),
         Command::Terminal(args) => terminal::run(&args, seed),
         Command::Decode(args) => decode::run(&args),
-        Command::Bench(args) => bench::run(args),
+        Command::Bench(args) => bench::run(args, seed),
         Command::Devices(args) => devices::run(&args),
         Command::Wireshark(args) => pcap::plugin::run(&args),
         Command::Completions(args) => manual::completions(&args, Cli::command()),

@@ -3,14 +3,13 @@
 use std::time::Duration;
 
 use anyhow::{Result, bail};
-use btrunc_phy::downlink::{Schedule, Transmitter};
+use btrunc_phy::downlink::Schedule;
 use btrunc_phy::ofdm::Grid;
-use btrunc_phy::sim::{Channel, Link};
 use btrunc_phy::sync::{Config, FrontEnd, Output};
-use btrunc_phy::{C32, Cell, TddConfig, Tti};
+use btrunc_phy::{C32, Cell, TddConfig, Tti, sample_rate};
 
 use super::timing::time;
-use super::workload::FULL;
+use super::workload::{Air, FULL};
 
 const SNR_DB: f64 = 10.0;
 const CARRIER_ERROR_HZ: f64 = 21e3;
@@ -24,18 +23,14 @@ pub(super) struct Search {
 }
 
 impl Search {
-    pub(super) fn new(fft_size: usize) -> Result<Self> {
+    pub(super) fn new(fft_size: usize, seed: u64) -> Result<Self> {
         let cell = Cell::new(FULL.cell().pci, FULL.bandwidth, FULL.ports, TddConfig::new(2, 7));
-        let config = Config::new(15e3 * fft_size as f64, 1);
-        let (mut transmitter, mut schedule) = (Transmitter::new(cell, fft_size), Schedule::default());
-        let (mut channel, mut link) = (Channel::new(config.rate, 1, 1), Link::new(cell.ports.count()));
-        channel.set_snr_db(Some(SNR_DB));
-        link.carrier_error_hz = CARRIER_ERROR_HZ;
-        let link = channel.add_link(&link);
+        let config = Config::new(sample_rate(fft_size), 1);
+        let (mut air, mut schedule) =
+            (Air::new(cell, fft_size, SNR_DB, CARRIER_ERROR_HZ, seed), Schedule::default());
         let record = |count| {
             schedule.reset(Tti::from_count(count), 1);
-            channel.send(link, transmitter.transmit(&schedule)?);
-            Ok(channel.receive()[0].clone())
+            Ok(air.carry(&schedule)?.to_vec())
         };
         Ok(Self { config, recording: RECORDED.map(record).collect::<Result<_>>()? })
     }

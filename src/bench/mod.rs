@@ -34,12 +34,13 @@ enum Measurement {
     Uplink(uplink::Args),
 }
 
-pub(crate) fn run(Args { json, measurement }: Args) -> anyhow::Result<()> {
+pub(crate) fn run(Args { json, measurement }: Args, seed: Option<u64>) -> anyhow::Result<()> {
+    let seed = seed.unwrap_or(1);
     match measurement {
         Measurement::Demod(args) => demod::run(&args, json),
-        Measurement::Latency(args) => latency::run(&args, json),
-        Measurement::Subframe(args) => subframe::run(&args, json),
+        Measurement::Latency(args) => latency::run(&args, json, seed),
+        Measurement::Subframe(args) => subframe::run(&args, json, seed),
         Measurement::Turbo(args) => turbo::run(&args, json),
-        Measurement::Uplink(args) => uplink::run(&args, json),
+        Measurement::Uplink(args) => uplink::run(&args, json, seed),
     }
 }

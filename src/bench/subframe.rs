@@ -1,7 +1,6 @@
 //! `btrunc bench subframe`: one core, from a subframe's samples to its checked transport block.
 
 use std::hint::black_box;
-use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -14,6 +13,7 @@ use super::first_cell::Search;
 use super::peer::{Program, Srsran};
 use super::timing::{Length, Timing, print, time};
 use super::workload::{CASES, Case, FULL, Reception};
+use crate::output;
 
 /// The cell's side of `full-20mhz`, from the transport block to the samples of both ports.
 const TRANSMIT: &str = "transmit-20mhz";
@@ -59,18 +59,18 @@ struct Record {
     signal_ms: Option<usize>,
 }
 
-pub(super) fn run(args: &Args, json: bool) -> Result<()> {
+pub(super) fn run(args: &Args, json: bool, seed: u64) -> Result<()> {
     let srsran = args.peer.as_deref().map(Srsran::new).transpose()?;
     if !json {
         let headings = Timing::headings(args.peer.is_some() || args.peer_program.is_some());
-        writeln!(std::io::stdout(), "One core, {}; a subframe lasts 1000 µs.", Isa::detect())?;
-        writeln!(std::io::stdout(), "case               Msps  decoded  {headings}")?;
+        output::print(format_args!("One core, {}; a subframe lasts 1000 µs.", Isa::detect()))?;
+        output::print(format_args!("case               Msps  decoded  {headings}"))?;
     }
     for name in names().filter(|&name| args.case.is_empty() || args.case.iter().any(|case| case == name)) {
         let record = match CASES.iter().find(|case| case.name == name) {
-            Some(case) => args.receive(case, srsran.as_ref())?,
+            Some(case) => args.receive(case, srsran.as_ref(), seed)?,
             None if name == TRANSMIT => args.transmit(srsran.as_ref())?,
-            None => args.search()?,
+            None => args.search(seed)?,
         };
         let percent = |share: f64| format!("{:.0}%", 100.0 * share);
         let (msps, decoded) =
@@ -93,13 +93,14 @@ impl Args {
     }
 
     fn record(&self, name: &'static str, case: &Case, timing: Timing) -> Record {
-        let (isa, sample_rate) = (Isa::detect().name(), 15_000 * self.fft_size(case));
+        let (isa, sample_rate) =
+            (Isa::detect().name(), btrunc_phy::sample_rate(self.fft_size(case)) as usize);
         Record { case: name, timing, isa, sample_rate, decoded: None, peer_decoded: None, signal_ms: None }
     }
 
-    fn receive(&self, case: &Case, srsran: Option<&Srsran>) -> Result<Record> {
+    fn receive(&self, case: &Case, srsran: Option<&Srsran>, seed: u64) -> Result<Record> {
         let fft_size = self.fft_size(case);
-        let mut reception = Reception::new(case, fft_size);
+        let mut reception = Reception::new(case, fft_size, seed);
         let program = self.peer_program.as_deref().filter(|_| case.groups == 1);
         let program = program.map(|path| Program::new(path, case, fft_size, &reception));
         let (mut heard, mut right, mut peer_decoded) = (0u32, 0u32, None);
@@ -135,8 +136,8 @@ impl Args {
         Ok(self.record(TRANSMIT, &FULL, timing))
     }
 
-    fn search(&self) -> Result<Record> {
-        let search = Search::new(self.fft_size(&FULL))?;
+    fn search(&self, seed: u64) -> Result<Record> {
+        let search = Search::new(self.fft_size(&FULL), seed)?;
         let signal_ms = Some(search.run()?.1);
         let timing = self.length.measure(|| Ok(search.run()?.0), || Ok(None))?;
         Ok(Record { signal_ms, ..self.record(FIRST_CELL, &FULL, timing) })
@@ -150,7 +151,7 @@ mod tests {
     #[test]
     fn every_case_times_a_receiver_that_succeeds() {
         for case in CASES {
-            assert!(Reception::new(&case, case.bandwidth.fft_size()).is_right(), "{}", case.name);
+            assert!(Reception::new(&case, case.bandwidth.fft_size(), 1).is_right(), "{}", case.name);
         }
     }
 }

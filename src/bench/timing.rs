@@ -1,10 +1,11 @@
 //! Times a piece of work, in turns with a peer's, and prints the result.
 
-use std::io::Write;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use serde::Serialize;
+
+use crate::output;
 
 /// We and the peer take turns this often, so that a busy moment of the machine hits both alike.
 const ROUNDS: u32 = 5;
@@ -81,8 +82,7 @@ fn quantile(values: &mut [f64], share: f64) -> f64 {
 
 /// Prints one result, as `record` in JSON or as `text`.
 pub(super) fn print(json: bool, record: &impl Serialize, text: &str) -> Result<()> {
-    let line = if json { &serde_json::to_string(record)? } else { text };
-    Ok(writeln!(std::io::stdout(), "{line}")?)
+    if json { output::print(serde_json::to_string(record)?) } else { output::print(text) }
 }
 
 #[cfg(test)]

@@ -1,7 +1,6 @@
 //! `btrunc bench turbo`: the turbo decoder alone, with no early stop.
 
 use std::hint::black_box;
-use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
@@ -13,6 +12,7 @@ use super::peer::Srsran;
 use super::timing::{Length, Timing, print, time};
 use super::workload::CodeBlock;
 use crate::failure::usage;
+use crate::output;
 
 #[derive(clap::Args, Debug)]
 pub(crate) struct Args {
@@ -60,11 +60,10 @@ pub(super) fn run(args: &Args, json: bool) -> Result<()> {
     }
     let peer = args.peer.as_deref().map(Srsran::new).transpose()?;
     if !json {
-        writeln!(
-            std::io::stdout(),
+        output::print(format_args!(
             "   K  iterations  isa         Mbit/s  {}",
             Timing::headings(peer.is_some())
-        )?;
+        ))?;
     }
     for &size in &args.k {
         let block = CodeBlock::new(size);

@@ -4,15 +4,13 @@
 //! Only the terminal is timed: tracking, decoding, layer 2 with its ciphering in both directions, and
 //! the uplink subframe four later, down to its samples.
 
-use std::io::Write;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use btrunc_l2::security::Kasme;
-use btrunc_phy::downlink::{Schedule, Transmitter};
-use btrunc_phy::sim::{Channel, Link, LinkId};
+use btrunc_phy::downlink::Schedule;
 use btrunc_phy::uplink::{self, Expected, Received};
-use btrunc_phy::{Bandwidth, C32, Cell, Pci, Ports, Rnti, TddConfig, Tti};
+use btrunc_phy::{Bandwidth, C32, Cell, Pci, Ports, Rnti, TddConfig, Tti, sample_rate, subframe_samples};
 use btrunc_rrc::messages::EstablishmentCause;
 use btrunc_rrc::network::{self, DEFAULT_DRB, Network};
 use btrunc_rrc::terminal::{self, Subscriber};
@@ -21,6 +19,8 @@ use btrunc_rt::terminal::{Config, Talker};
 use serde::Serialize;
 
 use super::timing::{Length, Timing, print, time};
+use super::workload::Air;
+use crate::output;
 
 const BANDWIDTH: Bandwidth = Bandwidth::Mhz20;
 const SNR_DB: f64 = 30.0;
@@ -94,11 +94,10 @@ struct Rig {
     now: u64,
     network: Network,
     schedule: Schedule,
-    transmitter: Transmitter,
     receiver: uplink::Receiver,
     expected: Expected,
     received: Received,
-    air: (Channel, LinkId),
+    air: Air,
     talker: Talker,
     answer: Vec<C32>,
     /// The terminal, once its bearer is up.
@@ -108,32 +107,26 @@ struct Rig {
 }
 
 impl Rig {
-    fn new(case: Case) -> Result<Self> {
+    fn new(case: Case, seed: u64) -> Result<Self> {
         let tdd = TddConfig::new(1, 7).filter(|_| case != Case::FullFdd);
         let cell = Cell::new(Pci::default(), BANDWIDTH, Ports::Two, tdd);
         let (fft_size, network) = (BANDWIDTH.fft_size(), Network::new(network::Config::new(cell))?);
-        let rate = 15e3 * fft_size as f64;
-        let mut channel = Channel::new(rate, 1, 1);
-        channel.set_snr_db(Some(SNR_DB));
-        let link = channel.add_link(&Link::new(cell.ports.count()));
-
         let mut config = terminal::Config::default();
         config.subscriber = Some(Subscriber::new("001010000000001"));
-        let mut talker = Talker::new(rate, 1, &Config::new(receiver::Config::new(config)))?;
+        let mut talker = Talker::new(sample_rate(fft_size), 1, &Config::new(receiver::Config::new(config)))?;
         talker.terminal_mut().connect(EstablishmentCause::MoData, vec![0])?;
         talker.terminal_mut().set_keys(KEY, KEY.kenb(0));
         Ok(Self {
             case,
             now: 0,
             schedule: Schedule::default(),
-            transmitter: Transmitter::new(cell, fft_size),
             receiver: uplink::Receiver::new(*network.uplink(), fft_size, 1)?,
             network,
             expected: Expected::default(),
             received: Received::default(),
-            air: (channel, link),
+            air: Air::new(cell, fft_size, SNR_DB, 0.0, seed),
             talker,
-            answer: vec![C32::ZERO; 15 * fft_size],
+            answer: vec![C32::ZERO; subframe_samples(fft_size)],
             c_rnti: None,
             downlink: Flow::default(),
             uplink: Flow::default(),
@@ -149,9 +142,7 @@ impl Rig {
                 .offer(case, now, |sdu| self.network.send_dedicated_sdu(c_rnti, DEFAULT_DRB, sdu).is_ok());
         }
         self.network.schedule(tti, &mut self.schedule);
-        let (channel, link) = &mut self.air;
-        channel.send(*link, self.transmitter.transmit(&self.schedule)?);
-        let samples = &channel.receive()[0];
+        let samples = self.air.carry(&self.schedule)?;
 
         let work = time(|| {
             self.uplink.offer(case, now, |sdu| self.talker.terminal_mut().send_sdu(DEFAULT_DRB, sdu).is_ok());
@@ -183,8 +174,8 @@ impl Rig {
     }
 }
 
-fn measure(case: Case, length: &Length) -> Result<Record> {
-    let mut rig = Rig::new(case)?;
+fn measure(case: Case, length: &Length, seed: u64) -> Result<Record> {
+    let mut rig = Rig::new(case, seed)?;
     while rig.c_rnti.is_none() {
         ensure!(rig.now < CONNECTING as u64, "the terminal did not connect");
         rig.step()?;
@@ -213,17 +204,16 @@ fn measure(case: Case, length: &Length) -> Result<Record> {
     })
 }
 
-pub(super) fn run(args: &Args, json: bool) -> Result<()> {
+pub(super) fn run(args: &Args, json: bool, seed: u64) -> Result<()> {
     if !json {
-        writeln!(
-            std::io::stdout(),
+        output::print(format_args!(
             "case       down Mbit/s  up Mbit/s  answers  {}",
             Timing::headings(false)
-        )?;
+        ))?;
     }
     let all = <Case as clap::ValueEnum>::value_variants();
     for &case in all.iter().filter(|case| args.case.is_empty() || args.case.contains(case)) {
-        let record = measure(case, &args.length)?;
+        let record = measure(case, &args.length, seed)?;
         let Record { downlink_mbps, uplink_mbps, answers, timing, .. } = &record;
         let name = serde_json::to_value(case)?;
         let name = name.as_str().unwrap_or_default();

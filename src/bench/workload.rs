@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use btrunc_phy::coding::{BlockSize, Llr, TransportEncoder};
 use btrunc_phy::downlink::{
-    Aggregation, Allocation, Assignment, Dci, Decoder, Pdcch, Received, Role, Schedule, SearchSpace,
-    Transmitter, Watch, cce_count,
+    Aggregation, Allocation, Assignment, Dci, Decoder, Pdcch, Received, Role, Schedule, ScheduleError,
+    SearchSpace, Transmitter, Watch, cce_count,
 };
 use btrunc_phy::isa::Isa;
 use btrunc_phy::ofdm::{Correction, Demodulator, Grid};
-use btrunc_phy::sim::{Channel, Link};
-use btrunc_phy::{Bandwidth, C32, Cell, Pci, Ports, Rnti, Tti};
+use btrunc_phy::sim::{Channel, Link, LinkId};
+use btrunc_phy::{Bandwidth, C32, Cell, Pci, Ports, Rnti, Tti, sample_rate, subframe_samples};
 
 /// The G-RNTI of the call that is decoded. Other watched groups follow it.
 pub(crate) const RNTI: Rnti = Rnti(0x1234);
@@ -130,6 +130,29 @@ fn tti(index: usize) -> Tti {
     Tti::new((index / SUBFRAMES.len() % 1024) as u16, SUBFRAMES[index % SUBFRAMES.len()])
 }
 
+/// A cell as one antenna hears it through white noise.
+pub(crate) struct Air {
+    transmitter: Transmitter,
+    channel: Channel,
+    link: LinkId,
+}
+
+impl Air {
+    pub(crate) fn new(cell: Cell, fft_size: usize, snr_db: f64, carrier_error_hz: f64, seed: u64) -> Self {
+        let (mut channel, mut link) =
+            (Channel::new(sample_rate(fft_size), 1, seed), Link::new(cell.ports.count()));
+        channel.set_snr_db(Some(snr_db));
+        link.carrier_error_hz = carrier_error_hz;
+        Self { transmitter: Transmitter::new(cell, fft_size), link: channel.add_link(&link), channel }
+    }
+
+    /// The samples of one subframe.
+    pub(crate) fn carry(&mut self, schedule: &Schedule) -> Result<&[C32], ScheduleError> {
+        self.channel.send(self.link, self.transmitter.transmit(schedule)?);
+        Ok(&self.channel.receive()[0])
+    }
+}
+
 /// A receiver in synchronism, and the subframes that it hears over and over.
 pub(crate) struct Reception {
     /// Each subframe's samples and transport block.
@@ -149,23 +172,20 @@ pub(crate) struct Reception {
 
 impl Reception {
     /// The decoder learns the channel as it goes, so it starts by hearing the recording a few times.
-    pub(crate) fn new(case: &Case, fft_size: usize) -> Self {
+    pub(crate) fn new(case: &Case, fft_size: usize, seed: u64) -> Self {
         let (cell, (p_a, p_b)) = (case.cell(), case.power());
-        let mut transmitter = Transmitter::new(cell, fft_size);
-        let mut channel = Channel::new(15e3 * fft_size as f64, 1, 1);
-        channel.set_snr_db(Some(case.snr_db));
-        let link = channel.add_link(&Link::new(case.ports.count()));
+        let mut air = Air::new(cell, fft_size, case.snr_db, 0.0, seed);
         let record = |index| {
             let schedule = case.schedule(index);
-            channel.send(link, transmitter.transmit(&schedule).expect("every case fits its cell"));
-            (channel.receive()[0].clone(), schedule.pdsch().flat_map(|pdsch| pdsch.data).copied().collect())
+            let samples = air.carry(&schedule).expect("every case fits its cell");
+            (samples.to_vec(), schedule.pdsch().flat_map(|pdsch| pdsch.data).copied().collect())
         };
         let mut watch = Watch::default();
         watch.reset(Some(cell));
         watch.p_b = Some(p_b);
         (0..case.groups)
             .for_each(|group| watch.add(Rnti(RNTI.0 + group), Role::Group { own_space: true }, p_a));
-        let length = cell.cp.symbol_start(cell.cp.symbols(), fft_size);
+        let length = subframe_samples(fft_size);
         let buffer = vec![C32::ZERO; length + CACHE_LINE];
         let start = buffer.as_ptr().align_offset(CACHE_LINE).min(CACHE_LINE);
         let mut reception = Self {

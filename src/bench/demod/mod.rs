@@ -4,6 +4,7 @@ mod cases;
 mod curve;
 mod plot;
 mod run;
+mod table;
 mod traffic;
 
 use std::io::{BufWriter, Write};
@@ -18,7 +19,8 @@ use indicatif::ProgressBar;
 use serde_json::json;
 
 use self::cases::{CASES, Case, STRANGERS, Traffic};
-use self::curve::{Achieved, Curve, Run};
+use self::curve::{Curve, Run};
+use self::table::{result, table};
 use crate::failure::usage;
 
 /// Far more than the runs of any sweep come to.
@@ -166,84 +168,6 @@ fn read_runs(path: &Path) -> Result<Vec<Run>> {
             .transpose()
     };
     text.lines().enumerate().filter(|(_, line)| !line.trim().is_empty()).filter_map(parse).collect()
-}
-
-fn result(curve: &Curve) -> serde_json::Value {
-    let (case, total) = (curve.case, curve.total);
-    let mut result = json!({
-        "case": case.name, "channel": case.channel, "conditions": case.conditions(), "criterion": case.traffic.criterion(),
-        "required_db": case.required_db, "seconds": total.subframes as f64 / 1e3, "sync_losses": total.sync_losses,
-        "false_dcis": total.false_dcis, "false_sps": total.false_sps, "false_blocks": total.false_blocks,
-    });
-    match curve.achieved {
-        _ if case.traffic == Traffic::Strangers => {}
-        Achieved::At(snr_db, interval) => {
-            result["achieved_db"] = json!(snr_db);
-            result["interval_db"] = json!(interval.filter(|interval| interval.is_finite()));
-            result["margin_db"] = json!(case.required_db.map(|required| required - snr_db));
-        }
-        Achieved::Below(snr_db) => result["achieved_below_db"] = json!(snr_db),
-        Achieved::Above(snr_db) => result["achieved_above_db"] = json!(snr_db),
-    }
-    result
-}
-
-fn table(out: &mut impl Write, curves: &[Curve]) -> std::io::Result<()> {
-    let row =
-        |out: &mut dyn Write,
-         [case, channel, conditions, criterion, required, achieved, margin, interval]: [&str; 8]| {
-            writeln!(
-                out,
-                "{case:<17} {channel:<7} {conditions:<17} {criterion:<16} {required:>8} {achieved:>8} {margin:>7} {interval:>8}"
-            )
-        };
-    let (strangers, tests): (Vec<_>, Vec<_>) =
-        curves.iter().partition(|curve| curve.case.traffic == Traffic::Strangers);
-    if !tests.is_empty() {
-        row(
-            out,
-            ["test", "channel", "conditions", "criterion", "required", "achieved", "margin", "95%, dB"],
-        )?;
-    }
-    for Curve { case, achieved, .. } in tests {
-        let (snr_db, [sign, opposite], interval) = match *achieved {
-            Achieved::At(snr_db, interval) => {
-                (snr_db, [""; 2], interval.filter(|interval| interval.is_finite()))
-            }
-            Achieved::Below(snr_db) => (snr_db, ["<", ">"], None),
-            Achieved::Above(snr_db) => (snr_db, [">", "<"], None),
-        };
-        let or_dash = |text: Option<String>| text.unwrap_or_else(|| "-".to_owned());
-        let required = or_dash(case.required_db.map(|required| format!("{required:.1}")));
-        let margin = or_dash(case.required_db.map(|required| format!("{opposite}{:.2}", required - snr_db)));
-        let (achieved, interval) =
-            (format!("{sign}{snr_db:.2}"), or_dash(interval.map(|interval| format!("±{interval:.2}"))));
-        row(
-            out,
-            [
-                case.name,
-                case.channel,
-                &case.conditions(),
-                case.traffic.criterion(),
-                &required,
-                &achieved,
-                &margin,
-                &interval,
-            ],
-        )?;
-    }
-    for Curve { case, total, .. } in strangers {
-        writeln!(
-            out,
-            "{}: {:.0} s of other groups' calls gave {} false blocks, {} false SPS activations or releases and {} false DCIs",
-            case.name,
-            total.subframes as f64 / 1e3,
-            total.false_blocks,
-            total.false_sps,
-            total.false_dcis,
-        )?;
-    }
-    Ok(())
 }
 
 #[cfg(test)]

@@ -3,11 +3,11 @@
 use std::io::Write;
 
 use anyhow::{Result, ensure};
-use btrunc_phy::Tti;
 use btrunc_phy::downlink::Transmitter;
 use btrunc_phy::ofdm::Grid;
 use btrunc_phy::sim::{Channel, Link};
 use btrunc_phy::sync::{Config, FrontEnd, Output};
+use btrunc_phy::{Tti, sample_rate};
 
 use super::cases::Case;
 use super::traffic::{Exchange, Tally};
@@ -33,7 +33,7 @@ pub(super) fn run(
 ) -> Result<Tally> {
     let cell = case.cell();
     let fft_size = cell.bandwidth.fft_size();
-    let rate = 15e3 * fft_size as f64;
+    let rate = sample_rate(fft_size);
     let mut channel = Channel::new(rate, case.antennas, seed);
     let mut link = Link::new(cell.ports.count());
     (link.propagation, link.correlation) = (case.propagation.parse()?, case.correlation);

@@ -6,11 +6,12 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use btrunc_hw::{Error, Monitor, Read, Source, StreamInfo};
 use btrunc_l2::bearer::GroupBearer;
 use btrunc_l2::{pdcp, rlc};
-use btrunc_phy::downlink::{Schedule, Transmitter};
-use btrunc_phy::sim::{Channel, Link, LinkId};
-use btrunc_phy::{Bandwidth, C32, Cell, Pci, Ports, Tti};
+use btrunc_phy::downlink::Schedule;
+use btrunc_phy::{Bandwidth, C32, Cell, Pci, Ports, Tti, sample_rate};
 use btrunc_rrc::Tgid;
 use btrunc_rrc::network::{Bearers, Call, Config, Load, Network};
+
+use crate::bench::workload::Air;
 
 /// Subframes at the start in which the terminal finds the cell and joins the call, and at the end in
 /// which the last packets drain.
@@ -55,9 +56,7 @@ pub(super) struct LoadedCell {
     monitor: Arc<Monitor>,
     network: Network,
     schedule: Schedule,
-    transmitter: Transmitter,
-    channel: Channel,
-    link: LinkId,
+    air: Air,
     next: u64,
     subframes: u64,
     /// The packets that went on the air.
@@ -66,7 +65,7 @@ pub(super) struct LoadedCell {
 
 impl LoadedCell {
     /// A cell that carries its load for `seconds`.
-    pub(super) fn new(case: Case, seconds: f64) -> anyhow::Result<Self> {
+    pub(super) fn new(case: Case, seconds: f64, seed: u64) -> anyhow::Result<Self> {
         let cell = Cell::new(Pci::default(), case.bandwidth, case.ports, None);
         let mut config = Config::new(cell);
         config.cfi = Some(case.cfi);
@@ -77,18 +76,14 @@ impl LoadedCell {
         call.bearers = Bearers::Explicit(vec![GroupBearer::new(rlc::SnLength::Ten, pdcp::SnLength::Twelve)]);
         network.start_call(call)?;
 
-        let rate = 15e3 * case.bandwidth.fft_size() as f64;
-        let mut channel = Channel::new(rate, 1, 1);
-        channel.set_snr_db(Some(case.snr_db));
+        let fft_size = case.bandwidth.fft_size();
         Ok(Self {
             case,
-            info: StreamInfo::new(rate, 1),
+            info: StreamInfo::new(sample_rate(fft_size), 1),
             monitor: Arc::default(),
             network,
             schedule: Schedule::default(),
-            transmitter: Transmitter::new(cell, case.bandwidth.fft_size()),
-            link: channel.add_link(&Link::new(case.ports.count())),
-            channel,
+            air: Air::new(cell, fft_size, case.snr_db, 0.0, seed),
             next: 0,
             subframes: LEAD_IN + (seconds * 1e3) as u64 + LEAD_OUT,
             sent: Arc::default(),
@@ -108,9 +103,8 @@ impl LoadedCell {
         while self.network.poll_event().is_some() {}
         let counters = self.network.counters();
         self.sent.store(counters.sdus - counters.sdus_discarded, Relaxed);
-        self.channel.send(self.link, self.transmitter.transmit(&self.schedule)?);
         self.next += 1;
-        Ok(&self.channel.receive()[0])
+        Ok(self.air.carry(&self.schedule)?)
     }
 }
 

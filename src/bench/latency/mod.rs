@@ -2,7 +2,7 @@
 
 mod cell;
 
-use std::io::{BufWriter, Write};
+use std::io::BufWriter;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -17,6 +17,7 @@ use clap::builder::{PossibleValuesParser, RangedU64ValueParser};
 use serde_json::{Value, json};
 
 use crate::output::json::{self, merge};
+use crate::output::{print, warn};
 use crate::signals::stop_on_signal;
 use cell::{CASES, Case, LoadedCell};
 
@@ -53,7 +54,7 @@ struct Run {
     memory_mb: [Option<f64>; 2],
 }
 
-pub(crate) fn run(args: &Args, as_json: bool) -> Result<()> {
+pub(crate) fn run(args: &Args, as_json: bool, seed: u64) -> Result<()> {
     let log = args.hlog.as_ref().map(|path| Outputs::new(args.force).create(path)).transpose()?;
     let interrupted = Arc::<AtomicBool>::default();
     stop_on_signal(&interrupted);
@@ -65,8 +66,8 @@ pub(crate) fn run(args: &Args, as_json: bool) -> Result<()> {
         if interrupted.load(Relaxed) {
             break;
         }
-        let run = measure(case, args)?;
-        writeln!(std::io::stdout(), "{}", if as_json { run.json().to_string() } else { run.table() })?;
+        let run = measure(case, args, seed)?;
+        print(if as_json { run.json().to_string() } else { run.table() })?;
         runs.push(run);
     }
     let Some(log) = log else { return Ok(()) };
@@ -77,14 +78,14 @@ pub(crate) fn run(args: &Args, as_json: bool) -> Result<()> {
         .context("cannot write the histogram log")
 }
 
-fn measure(case: Case, args: &Args) -> Result<Run> {
-    let cell = LoadedCell::new(case, args.seconds as f64)?;
+fn measure(case: Case, args: &Args, seed: u64) -> Result<Run> {
+    let cell = LoadedCell::new(case, args.seconds as f64, seed)?;
     let sent = cell.sent.clone();
     let mut config = Config::new(terminal::Config::new(Groups::All));
     config.threads = args.threads;
     config.keep_awake = !args.let_cores_sleep;
     let mut receiver = Receiver::start(Box::new(Paced::new(Box::new(cell))?), &config)?;
-    receiver.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
+    receiver.warnings().iter().for_each(warn);
     stop_on_signal(&receiver.stop_flag());
 
     let (mut delivered, mut memory_mb, done) = (0, [None; 2], AtomicBool::new(false));
