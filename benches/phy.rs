@@ -41,7 +41,7 @@ fn viterbi(criterion: &mut Criterion) {
         let mut viterbi = Viterbi::new(isa);
         for (name, soft) in [("clean", &clean), ("noise", &noise)] {
             group.bench_function(BenchmarkId::new(isa.name(), name), |bencher| {
-                bencher.iter(|| viterbi.decode(LEN, [&soft[..]])[0]);
+                bencher.iter(|| viterbi.decode(LEN, soft));
             });
         }
     }

@@ -3,6 +3,7 @@
 //! The Viterbi decoder holds the 64 states in two vectors of saturating 8-bit costs.
 
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use super::Llr;
 use super::rate_matching::{COLUMN_ORDER, COLUMNS};
@@ -11,6 +12,8 @@ use crate::simd::{Aligned, Bytes, LANES, ROUNDER, Row, dispatch, unrolled};
 
 /// The generators, with the newest bit lowest: 133, 171 and 165 (octal) reversed.
 const GENERATORS: [usize; 3] = [0o155, 0o117, 0o127];
+/// These times the first two generators add up to 1, so they take the first two streams back to the block.
+const INVERSES: [usize; 2] = [0o24, 0o37];
 const CONSTRAINT_LENGTH: usize = 7;
 const MAX_LEN: usize = u128::BITS as usize;
 
@@ -49,14 +52,19 @@ struct Order {
 }
 
 impl Order {
-    fn new(len: usize) -> Self {
-        assert!((CONSTRAINT_LENGTH..=MAX_LEN).contains(&len), "a block has 7 to 128 bits, not {len}");
-        let mut order = Self { positions: [0; MAX_LEN], len: 0 };
-        convolutional_interleaver(len).for_each(|position| {
-            order.positions[order.len % MAX_LEN] = position as u8;
-            order.len += 1;
+    fn of(len: usize) -> &'static Self {
+        static ORDERS: LazyLock<[Order; MAX_LEN + 1]> = LazyLock::new(|| {
+            std::array::from_fn(|len| {
+                let mut positions = [0; MAX_LEN];
+                positions
+                    .iter_mut()
+                    .zip(convolutional_interleaver(len))
+                    .for_each(|(to, from)| *to = from as u8);
+                Order { positions, len }
+            })
         });
-        order
+        assert!((CONSTRAINT_LENGTH..=MAX_LEN).contains(&len), "a block has 7 to 128 bits, not {len}");
+        &ORDERS[len]
     }
 
     fn positions(&self) -> impl Iterator<Item = usize> {
@@ -64,17 +72,18 @@ impl Order {
     }
 }
 
+/// The circular convolution of `len` bits, the first one lowest, with `taps`. Higher bits mean nothing.
+#[inline(always)]
+fn convolve(bits: u128, len: usize, taps: usize) -> u128 {
+    let delayed = |delay: usize| bits << delay | bits.unbounded_shr((len - delay) as u32);
+    (0..CONSTRAINT_LENGTH).filter(|delay| taps >> delay & 1 == 1).fold(0, |sum, delay| sum ^ delayed(delay))
+}
+
 /// The three coded streams of a block of `len` bits, each with its first bit lowest.
+#[inline(always)]
 fn code_word(block: u128, len: usize) -> [u128; 3] {
     let bits = block.reverse_bits() >> (MAX_LEN - len);
-    let mut streams = [0; 3];
-    for delay in 0..CONSTRAINT_LENGTH {
-        let delayed = bits << delay | bits.unbounded_shr((len - delay) as u32);
-        for (stream, generator) in streams.iter_mut().zip(GENERATORS) {
-            *stream ^= delayed * (generator >> delay & 1) as u128;
-        }
-    }
-    streams
+    unrolled!(stream in 0..3 => convolve(bits, len, GENERATORS[stream]))
 }
 
 /// Encodes the lowest `len` bits of `block`, and fills `bits` with the rate-matched result.
@@ -82,7 +91,7 @@ fn code_word(block: u128, len: usize) -> [u128; 3] {
 /// # Panics
 /// Unless `len` is 7 to 128.
 pub fn convolutional_encode(block: u128, len: usize, bits: &mut [u8]) {
-    let order = Order::new(len);
+    let order = Order::of(len);
     let mut circular = [0; 3 * MAX_LEN];
     for (stream, part) in code_word(block, len).into_iter().zip(circular.chunks_mut(len)) {
         let octets = stream.to_le_bytes();
@@ -93,7 +102,7 @@ pub fn convolutional_encode(block: u128, len: usize, bits: &mut [u8]) {
     }
 }
 
-/// The likeliest block for one candidate.
+/// The likeliest block.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Decoded {
@@ -104,29 +113,26 @@ pub struct Decoded {
     pub quality: f32,
 }
 
-/// Decodes a batch of candidates of one block length.
+/// Decodes blocks of any length.
 pub struct Viterbi {
     isa: Isa,
     trellis: Box<Trellis>,
-    results: Vec<Decoded>,
 }
 
 impl Viterbi {
-    /// A decoder that needs no more memory for batches of up to 256 candidates.
+    /// A decoder that uses `isa`.
     pub fn new(isa: Isa) -> Self {
         let trellis = Trellis { branches: Aligned([[[0; LANES]; 2]; MAX_LEN]), decisions: [0; _] };
-        Self { isa, trellis: Box::new(trellis), results: Vec::with_capacity(256) }
+        Self { isa, trellis: Box::new(trellis) }
     }
 
-    /// Decodes a block of `len` bits from each candidate's rate-matched soft bits.
+    /// Decodes a block of `len` bits from its rate-matched soft bits.
     ///
     /// # Panics
     /// Unless `len` is 7 to 128.
-    pub fn decode<'a>(&mut self, len: usize, candidates: impl IntoIterator<Item = &'a [Llr]>) -> &[Decoded] {
-        let order = Order::new(len);
-        self.results.clear();
-        self.results.extend(candidates.into_iter().map(|soft| self.trellis.decode(self.isa, &order, soft)));
-        &self.results
+    pub fn decode(&mut self, len: usize, soft: &[Llr]) -> Decoded {
+        let order = Order::of(len);
+        dispatch!(self.isa, S => self.trellis.decode::<S>(order, soft))
     }
 }
 
@@ -142,15 +148,24 @@ struct Trellis {
 type Streams = [[i16; MAX_LEN]; 3];
 
 impl Trellis {
-    fn decode(&mut self, isa: Isa, order: &Order, soft: &[Llr]) -> Decoded {
-        dispatch!(isa, S => self.decode_with::<S>(order, soft))
-    }
-
     #[inline(always)]
-    fn decode_with<B: Bytes>(&mut self, order: &Order, soft: &[Llr]) -> Decoded {
+    fn decode<B: Bytes>(&mut self, order: &Order, soft: &[Llr]) -> Decoded {
         let len = order.len;
         let streams = recover_rate(order, soft);
-        self.set_branches::<B>(&streams, len, soft.len());
+        let total: i32 = streams.as_flattened().iter().map(|&sum| i32::from(sum).abs()).sum();
+        let magnitude: i32 = soft.iter().map(|&llr| i32::from(llr.unsigned_abs())).sum();
+        let decoded =
+            |bits, correlation: i32| Decoded { bits, quality: correlation as f32 / magnitude.max(1) as f32 };
+
+        // If the signs make a code word, none is likelier. A strong signal mostly goes this way.
+        if soft.len() >= 2 * len {
+            let bits = invert::<B>(&streams, len);
+            if correlate::<B>(&streams, code_word(bits, len), len) == total {
+                return decoded(bits, total);
+            }
+        }
+        let gain = MEAN_MAGNITUDE * soft.len().min(3 * len) as f32 / total.max(1) as f32;
+        self.set_branches::<B>(&streams, len, gain);
 
         // The best path of one lap from any state is the likeliest block if it bites its tail.
         let mut costs = self.advance([B::splat(0); 2], len, 0..len);
@@ -161,16 +176,11 @@ impl Trellis {
             costs = self.advance(costs, len, len..end);
             bits = self.trace_back(best_state(costs), first..end, len).0;
         }
-
-        let magnitude: i32 = soft.iter().map(|&llr| i32::from(llr.unsigned_abs())).sum();
-        let correlation = correlate::<B>(&streams, code_word(bits, len), len);
-        Decoded { bits, quality: correlation as f32 / magnitude.max(1) as f32 }
+        decoded(bits, correlate::<B>(&streams, code_word(bits, len), len))
     }
 
     #[inline(always)]
-    fn set_branches<B: Bytes>(&mut self, streams: &Streams, len: usize, received: usize) {
-        let total: i32 = streams.as_flattened().iter().map(|&sum| i32::from(sum).abs()).sum();
-        let gain = MEAN_MAGNITUDE * received.min(3 * len) as f32 / total.max(1) as f32;
+    fn set_branches<B: Bytes>(&mut self, streams: &Streams, len: usize, gain: f32) {
         let mut scaled = [[0u8; MAX_LEN]; 3];
         // The costs of the outputs 000 and 111.
         let mut uniform = [[0u8; MAX_LEN]; 2];
@@ -253,6 +263,21 @@ fn recover_rate(order: &Order, soft: &[Llr]) -> Streams {
     streams
 }
 
+/// The block whose first two streams have the signs of `streams`, if there is one.
+#[inline(always)]
+fn invert<B: Bytes>(streams: &Streams, len: usize) -> u128 {
+    let [first, second] = unrolled!(stream in 0..2 => {
+        let mut signs = 0;
+        for (n, soft) in streams[stream].as_chunks::<LANES>().0[..len.div_ceil(LANES)].iter().enumerate() {
+            let mut highest = [0; LANES];
+            (0..LANES).for_each(|lane| highest[lane] = (soft[lane] >> 8) as u8);
+            signs |= u128::from(B::load(&highest).to_mask()) << (n * LANES);
+        }
+        convolve(signs, len, INVERSES[stream])
+    });
+    ((first ^ second) << (MAX_LEN - len)).reverse_bits()
+}
+
 #[inline(always)]
 fn correlate<B: Bytes>(streams: &Streams, code_word: [u128; 3], len: usize) -> i32 {
     let mut sums = [0; LANES];
@@ -284,4 +309,21 @@ fn best_state<B: Bytes>(costs: [B; 2]) -> usize {
     let least = B::splat(least(costs));
     let [lower, upper] = unrolled!(half in 0..2 => u64::from(costs[half].equals(least).to_mask()));
     (lower | upper << LANES).trailing_zeros() as usize
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simd::PortableBytes;
+
+    #[test]
+    fn a_clean_code_word_is_inverted() {
+        for len in CONSTRAINT_LENGTH..=MAX_LEN {
+            let block = 0x2741_9e37_79b9_7f4a_7c15_d1b5_4a32_d192_u128 >> (MAX_LEN - len);
+            let mut bits = vec![0; 2 * len];
+            convolutional_encode(block, len, &mut bits);
+            let soft: Vec<Llr> = bits.iter().map(|&bit| 1 - 2 * bit as Llr).collect();
+            assert_eq!(invert::<PortableBytes>(&recover_rate(Order::of(len), &soft), len), block);
+        }
+    }
 }

@@ -154,7 +154,9 @@ fn silence_is_not_a_block_of_zeros_but_zeros_are() {
         soft.fill(40);
         assert!(decoder.decode(&soft, format, None, &mut data).crc_ok);
     }
-    assert_eq!(Viterbi::new(Isa::detect()).decode(43, [&[0; 72][..], &[]]), [Decoded::default(); 2]);
+    for len in [0, 72, 144] {
+        assert_eq!(Viterbi::new(Isa::detect()).decode(43, &vec![0; len]), Decoded::default());
+    }
 }
 
 /// TS 36.212 5.1.3.1 and 5.1.4.2.
@@ -176,7 +178,7 @@ fn the_viterbi_decoder_keeps_its_sensitivity() {
         let lost = (0..1000).filter(|_| {
             let block = rng.random::<u128>() >> (128 - 47);
             let soft = through_noise(&mut rng, &convolutional_by_definition(block, 47, e), snr_db);
-            viterbi.decode(47, [&soft[..]])[0].bits != block
+            viterbi.decode(47, &soft).bits != block
         });
         assert!(lost.count() <= 20);
     }
@@ -219,7 +221,7 @@ proptest! {
         let agreement = soft.iter().zip(&bits).map(|(&llr, &bit)| f32::from(llr) * (1.0 - 2.0 * f32::from(bit)));
         let quality = agreement.sum::<f32>() / soft.iter().map(|&llr| f32::from(llr).abs()).sum::<f32>();
         for isa in Isa::available() {
-            prop_assert_eq!(Viterbi::new(isa).decode(len, [&soft[..]])[0], Decoded { bits: block, quality });
+            prop_assert_eq!(Viterbi::new(isa).decode(len, &soft), Decoded { bits: block, quality });
         }
     }
 }

@@ -1,7 +1,8 @@
 //! The blind search of the PDCCH (TS 36.213 9.1.1, YD/T 2741 7.5.1).
 //!
 //! The candidates of all watched RNTIs are merged, and those on empty elements dropped. Each of the rest
-//! is decoded once for each DCI size, and its CRC then names its RNTI.
+//! is decoded once for each DCI size, and its CRC then names its RNTI. The widest come first, and one that
+//! is a code word beyond doubt, for whomever, rules out the others on its elements.
 
 use std::f32::consts::LN_2;
 
@@ -10,12 +11,13 @@ use super::occupancy::Occupancy;
 use super::pdcch::{CRC_BITS, Cces, MAX_CCES, SoftCces, rnti_of};
 use super::reg_map::Reg;
 use super::{Aggregation, BlockSet, Candidate, Dci, DciFormat, Pdcch, Role, SearchSpace, Target};
-use crate::coding::Viterbi;
+use crate::coding::{Decoded, Viterbi};
 use crate::isa::Isa;
 
 /// So many targets' spaces cover the control region anyway.
 const MANY_TARGETS: usize = 48;
-const BATCH: usize = 128;
+/// The [`Decoded::quality`] that two or more elements reach only if they hold one PDCCH of that size.
+const BEYOND_DOUBT: f32 = 0.99;
 
 /// The margins, in natural units, that a DCI needs. A margin is the [`Cces::evidence`] less the
 /// information in the payload and in the choice among the watched RNTIs, so that a false DCI with
@@ -78,13 +80,12 @@ impl Candidates {
         self.0.into_iter().zip(Aggregation::ALL).map(spread).fold(0, |all, cces| all | cces)
     }
 
-    fn iter(self) -> impl Iterator<Item = Candidate> {
-        self.0.into_iter().zip(Aggregation::ALL).flat_map(|(mut starts, level)| {
-            std::iter::from_fn(move || {
-                let cce = (starts != 0).then(|| starts.trailing_zeros() as u8)?;
-                starts &= starts - 1;
-                Some(Candidate { level, cce })
-            })
+    fn at(self, level: Aggregation) -> impl Iterator<Item = Candidate> {
+        let mut starts = self.0[level.cces().ilog2() as usize];
+        std::iter::from_fn(move || {
+            let cce = (starts != 0).then(|| starts.trailing_zeros() as u8)?;
+            starts &= starts - 1;
+            Some(Candidate { level, cce })
         })
     }
 }
@@ -93,7 +94,6 @@ pub(super) struct BlindSearch {
     pub(super) occupancy: Occupancy,
     soft: SoftCces,
     viterbi: Viterbi,
-    candidates: Vec<Candidate>,
     /// The best first.
     pub(super) found: Vec<Found>,
 }
@@ -104,7 +104,6 @@ impl BlindSearch {
             occupancy: Occupancy::new(),
             soft: SoftCces::new(),
             viterbi: Viterbi::new(isa),
-            candidates: Vec::with_capacity(2 * MAX_CCES),
             found: Vec::with_capacity(MAX_CCES),
         }
     }
@@ -133,35 +132,49 @@ impl BlindSearch {
         }
         let equalizer = equalize(cces.regs_in(occupied).map(Reg::block).collect());
         self.soft.demap(cces, occupied, equalizer);
-        let choice_of_rnti = (targets.len() as f32).ln();
-        for (format, wanted) in wanted.into_iter().flatten() {
-            let size = format.size(cces.cell);
-            self.candidates.clear();
-            self.candidates.extend(wanted.iter().filter(|candidate| candidate.mask() & !occupied == 0));
-            for batch in self.candidates.chunks(BATCH) {
-                let soft = batch.iter().map(|&candidate| self.soft.candidate(candidate));
-                for (&candidate, decoded) in batch.iter().zip(self.viterbi.decode(size + CRC_BITS, soft)) {
-                    let Some((target, dci)) = addressee(decoded.bits, format, size, candidate, cces, targets)
-                    else {
-                        continue;
-                    };
-                    let free_bits = if dci == Dci::SpsRelease { RELEASE_FREE_BITS } else { size };
-                    let margin = cces.evidence(decoded.bits, size, candidate, equalizer)
-                        - free_bits as f32 * LN_2
-                        - choice_of_rnti;
-                    let trusted = match target.role {
-                        Role::GroupSps { .. } => {
-                            margin >= MARGIN_TO_TRUST_SPS
-                                && self.soft.lead(decoded.bits, size, candidate) >= LEAD_TO_TRUST_SPS
-                        }
-                        _ => margin >= MARGIN_TO_TRUST,
-                    };
-                    let pdcch = Pdcch { rnti: target.rnti, dci, candidate };
-                    keep(&mut self.found, Found { pdcch, target, margin, trusted });
+        let mut open = occupied;
+        for level in Aggregation::ALL.into_iter().rev() {
+            for &(format, wanted) in wanted.iter().flatten() {
+                let free = open;
+                for candidate in wanted.at(level).filter(|candidate| candidate.mask() & !free == 0) {
+                    let Decoded { bits, quality } = self
+                        .viterbi
+                        .decode(format.size(cces.cell) + CRC_BITS, self.soft.candidate(candidate));
+                    if level > Aggregation::One && quality >= BEYOND_DOUBT {
+                        open &= !candidate.mask();
+                    }
+                    if let Some(found) = self.judge(bits, format, candidate, cces, targets, equalizer) {
+                        keep(&mut self.found, found);
+                    }
                 }
             }
         }
         self.found.sort_unstable_by(|a, b| b.margin.total_cmp(&a.margin));
+    }
+
+    /// What `block` is worth, if it is a DCI for one of `targets`.
+    fn judge(
+        &self,
+        block: u128,
+        format: DciFormat,
+        candidate: Candidate,
+        cces: Cces<'_>,
+        targets: &[Target],
+        equalizer: &Equalizer,
+    ) -> Option<Found> {
+        let size = format.size(cces.cell);
+        let (target, dci) = addressee(block, format, size, candidate, cces, targets)?;
+        let free_bits = if dci == Dci::SpsRelease { RELEASE_FREE_BITS } else { size };
+        let choice_of_rnti = (targets.len() as f32).ln();
+        let margin =
+            cces.evidence(block, size, candidate, equalizer) - free_bits as f32 * LN_2 - choice_of_rnti;
+        let trusted = match target.role {
+            Role::GroupSps { .. } => {
+                margin >= MARGIN_TO_TRUST_SPS && self.soft.lead(block, size, candidate) >= LEAD_TO_TRUST_SPS
+            }
+            _ => margin >= MARGIN_TO_TRUST,
+        };
+        Some(Found { pdcch: Pdcch { rnti: target.rnti, dci, candidate }, target, margin, trusted })
     }
 }
 

@@ -151,18 +151,12 @@ impl PbchDecoder {
         let count = frame_bits(&cell);
         let mut scrambling = [0; FRAMES * MAX_FRAME_BITS];
         Gold::new(pci.get().into()).fill(&mut scrambling);
-        let hypothesis = |index: usize| (index / FRAMES, index % FRAMES);
-        let candidates: [_; 3 * FRAMES] = std::array::from_fn(|index| {
-            let (ports, frame) = hypothesis(index);
-            self.combine(ports, frame, &scrambling[..FRAMES * count])
+        let hypotheses = (0..Ports::ALL.len()).flat_map(|ports| (0..FRAMES).map(move |frame| (ports, frame)));
+        let valid = hypotheses.filter_map(|(ports, frame)| {
+            let soft = self.combine(ports, frame, &scrambling[..FRAMES * count]);
+            let block = Some(self.viterbi.decode(BLOCK_BITS, &soft)).filter(|block| block.quality > 0.0)?;
+            Some((Mib::parse(block.bits, Ports::ALL[ports], frame)?, block.quality))
         });
-        let decoded = self.viterbi.decode(BLOCK_BITS, candidates.iter().map(|soft| &soft[..]));
-        let valid = decoded.iter().enumerate().filter(|(_, block)| block.quality > 0.0).filter_map(
-            |(index, block)| {
-                let (ports, frame) = hypothesis(index);
-                Some((Mib::parse(block.bits, Ports::ALL[ports], frame)?, block.quality))
-            },
-        );
         valid.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(mib, _)| mib)
     }
 

@@ -122,7 +122,7 @@ impl Decoder {
             0 => return None,
             1..=MAX_BLOCK_CODED_BITS => block_code::decode(soft, len),
             _ => {
-                let protected = self.viterbi.decode(len + Crc::C8.bits(), [soft]).first()?.bits;
+                let protected = self.viterbi.decode(len + Crc::C8.bits(), soft).bits;
                 let report = protected >> Crc::C8.bits();
                 (Crc::C8.of_word(report, len) == u32::from(protected as u8)).then_some(report as u32)?
             }
