@@ -71,6 +71,11 @@ impl CyclicPrefix {
         2 * self.slot_symbols()
     }
 
+    /// The slot of a subframe's `symbol`, 0 or 1, and its number there.
+    pub(crate) const fn slot_and_symbol(self, symbol: usize) -> (usize, usize) {
+        if symbol < self.slot_symbols() { (0, symbol) } else { (1, symbol - self.slot_symbols()) }
+    }
+
     /// Samples in the prefix of a subframe's `symbol`; `fft_size` is a multiple of 128 (table 6.12-1).
     pub const fn samples(self, symbol: usize, fft_size: usize) -> usize {
         match self {

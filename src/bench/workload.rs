@@ -1,5 +1,6 @@
 //! The work that the speed benchmarks time. The criterion benchmarks share this file.
 
+use std::f64::consts::TAU;
 use std::ops::Range;
 
 use btrunc_phy::coding::{BlockSize, Llr, TransportEncoder};
@@ -20,6 +21,8 @@ const FOREIGN_RNTI: u16 = 0x4000;
 const SUBFRAMES: [u8; 8] = [1, 2, 3, 4, 6, 7, 8, 9];
 /// The different subframes that a receiver is given in turn.
 const RECORDED: usize = 4 * SUBFRAMES.len();
+/// How far the carrier correction moves from one subframe to the next.
+const WANDER_HZ: f64 = 0.1;
 const CACHE_LINE: usize = 64;
 
 /// Bytes that look random.
@@ -218,8 +221,9 @@ impl Reception {
         let early = size / 64;
         self.grid.reset(self.cell.bandwidth, cp);
         for symbol in 0..cp.symbols() {
-            // The corrections cost the same whatever their values, if those change with each subframe.
-            let correction = Correction::new(0.0, 1e-9 * (self.count % 2) as f64, early as f64);
+            // The corrections cost the same whatever their values. The carrier wanders as a tracked one does.
+            let step = TAU * WANDER_HZ * (self.count % RECORDED) as f64 / sample_rate(size);
+            let correction = Correction::new(0.0, step, early as f64);
             let window =
                 &self.buffer[self.samples.start + cp.symbol_start(symbol + 1, size) - size - early..][..size];
             self.demodulator.demodulate(window, correction, &mut self.grid, 0, symbol);

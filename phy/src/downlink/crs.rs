@@ -39,8 +39,8 @@ impl Sequence {
     #[cold]
     fn make(&mut self, Place { pci, cp, subframe, symbol, .. }: Place) {
         self.made_for = Some((pci, cp));
-        let slot = 2 * u32::from(subframe % 10) + (symbol / cp.slot_symbols()) as u32;
-        let (l, pci) = ((symbol % cp.slot_symbols()) as u32, u32::from(pci.get()));
+        let (slot, l) = cp.slot_and_symbol(symbol);
+        let (slot, l, pci) = (2 * u32::from(subframe % 10) + slot as u32, l as u32, u32::from(pci.get()));
         let normal = u32::from(cp == CyclicPrefix::Normal);
         let mut bits = [0; 2 * SEQUENCE];
         Gold::new((((7 * (slot + 1) + l + 1) * (2 * pci + 1)) << 10) + 2 * pci + normal).fill(&mut bits);
@@ -82,10 +82,11 @@ impl Crs {
     pub(super) fn extract(&mut self, place: Place, grid: &Grid, antenna: usize, pilots: &mut Pilots) {
         let signs = self.signs(place, grid.bandwidth());
         let (row, count) = (grid.row(antenna, place.symbol), 2 * grid.bandwidth().prb());
-        let (re, im) = (&row.re[place.offset()..], &row.im[place.offset()..]);
+        let offset = place.offset();
         dispatch!(Isa::detect(), _B, F => {
             for at in (0..count).step_by(F::LANES) {
-                let heard = Complex { re: F::load_sixths(&re[SPACING * at..]), im: F::load_sixths(&im[SPACING * at..]) };
+                let [re, im] = unrolled!(part in 0..2 => F::load_sixths(&[&row.re, &row.im][part][SPACING * at..], offset));
+                let heard = Complex { re, im };
                 let [re, im] = unrolled!(part in 0..2 => {
                     let signs = &signs[part][at..at + F::LANES];
                     F::from_fn(#[inline(always)] |lane| signs[lane].into())

@@ -11,7 +11,7 @@ pub(super) const CENTRE_SUBCARRIERS: usize = 72;
 
 /// The first subcarrier, 0 to 5, of the reference signal of `port` in `symbol`, if it has one there.
 pub(super) fn crs_offset(pci: Pci, cp: CyclicPrefix, port: usize, symbol: usize) -> Option<usize> {
-    let (slot, l) = (symbol / cp.slot_symbols(), symbol % cp.slot_symbols());
+    let (slot, l) = cp.slot_and_symbol(symbol);
     let comb = match port {
         0 | 1 if l == 0 => port,
         0 | 1 if l == cp.slot_symbols() - 3 => port + 1,
@@ -103,7 +103,7 @@ pub(super) fn pdsch_runs(
         let pbch = subframe == 0 && pbch_symbols(cell.cp).contains(&symbol);
         let reserved = pbch || sss == Some(symbol) || pss == Some(symbol);
         let (below, above) = if reserved { (centre, centre + CENTRE_SUBCARRIERS) } else { (0, 0) };
-        blocks[symbol / cell.cp.slot_symbols()].runs().flat_map(move |run| {
+        blocks[cell.cp.slot_and_symbol(symbol).0].runs().flat_map(move |run| {
             let (start, end) = (12 * run.start, 12 * run.end);
             let parts = [start..end.min(below), start.max(above)..end];
             parts.into_iter().filter(|part| !part.is_empty()).map(move |subcarriers| Run {

@@ -18,6 +18,9 @@ use crate::simd::{Aligned, Complex, Floats, MAX_LANES, QUAD, dispatch, unrolled}
 
 /// The radix of the pass that writes the bins.
 const LAST_RADIX: usize = 8;
+/// The change of carrier, in subcarriers, for which the first pass keeps its factors. Tracking mostly
+/// moves it by less from one subframe to the next, and what is left lies 70 dB down.
+const CARRIER_TOLERANCE: f64 = 5e-5;
 
 /// Complex vectors on cache lines, each as its real lanes and then its imaginary ones.
 struct Vectors(Vec<Aligned<[f32; MAX_LANES]>>);
@@ -98,30 +101,36 @@ impl Fft {
             middle.iter().fold((0, vector), digit).0 as u16
         };
         let places = (0..size / lanes / LAST_RADIX).map(place).collect();
-        let carrier = Carrier { turns: f64::NAN, inputs: [C32::ONE; MAX_LANES], outputs: Vectors::new(size) };
+        let carrier =
+            Carrier { turns: f64::INFINITY, inputs: [C32::ONE; MAX_LANES], outputs: Vectors::new(size) };
         Some(Self { isa, size, carrier, middle, places, work: Vectors::new(size) })
     }
 
     /// Writes the `half` bins below and above DC to `row`, and perhaps a few more after them.
     pub(super) fn demodulate(&mut self, window: &[C32], correction: Correction, half: usize, row: &mut Row) {
-        // The lowest subcarrier is moved to bin 0.
-        let turns = (half as f64 / self.size as f64 - correction.step / TAU).fract();
-        if turns != self.carrier.turns {
-            dispatch!(self.isa, _B, F => self.carrier.tune::<F>(turns, self.size));
-        }
-        dispatch!(self.isa, _B, F => self.first_pass::<F, { F::LANES }>(window, correction.offset));
-        for pass in &mut self.middle {
-            let work = self.work.floats();
-            dispatch!(self.isa, _B, F => match pass.radix {
-                2 => pass.run::<F, 2>(work),
-                3 => pass.run::<F, 3>(work),
-                4 => pass.run::<F, 4>(work),
-                5 => pass.run::<F, 5>(work),
-                16 if F::LANES == 16 => pass.run::<F, 16>(work),
-                _ => pass.run::<F, 8>(work),
-            });
-        }
-        dispatch!(self.isa, _B, F => self.last_pass::<F>(correction, half, row));
+        dispatch!(self.isa, _B, F => {
+            // The lowest subcarrier is moved to bin 0.
+            let turns = (half as f64 / self.size as f64 - correction.step / TAU).fract();
+            if (turns - self.carrier.turns).abs() * self.size as f64 > CARRIER_TOLERANCE {
+                self.carrier.tune::<F>(turns, self.size);
+            }
+            // This is one long chain of steps, which the processor can take beside the first pass.
+            let mut slope = Slope::<F>::new(correction, half, self.size);
+            black_box(&mut slope);
+            self.first_pass::<F, { F::LANES }>(window, correction.offset);
+            for pass in &mut self.middle {
+                let work = self.work.floats();
+                match pass.radix {
+                    2 => pass.run::<F, 2>(work),
+                    3 => pass.run::<F, 3>(work),
+                    4 => pass.run::<F, 4>(work),
+                    5 => pass.run::<F, 5>(work),
+                    16 if F::LANES == 16 => pass.run::<F, 16>(work),
+                    _ => pass.run::<F, 8>(work),
+                }
+            }
+            self.last_pass::<F>(&slope, half, row);
+        });
     }
 
     #[inline(always)]
@@ -161,22 +170,10 @@ impl Fft {
     }
 
     #[inline(always)]
-    fn last_pass<F: Floats>(&mut self, correction: Correction, half: usize, row: &mut Row) {
+    fn last_pass<F: Floats>(&mut self, slope: &Slope<F>, half: usize, row: &mut Row) {
         assert!(2 * half + F::LANES <= row.re.len());
         let (work, stretch) = (&*self.work.floats(), self.size / LAST_RADIX);
-        let slope = correction.delay / self.size as f64;
-        let lowest = (-correction.phase / TAU - slope * half as f64).fract();
-
-        // The phasor of a bin is that of the start of its eighth of the bins, times that of the rest.
-        let mut stretches = Aligned([0.0; 2 * MAX_LANES]);
-        for first in (0..LAST_RADIX).step_by(F::LANES) {
-            let turns = (slope * stretch as f64).fract() as f32;
-            let (re, im) = stretches.split_at_mut(MAX_LANES);
-            Complex::from_turns(F::ramp(first as f32 * turns, turns)).store(re, im, first);
-        }
-        let scale = F::splat((self.size as f32).sqrt().recip());
-        let mut rest = Complex::from_turns(F::ramp(lowest as f32, slope as f32)).scaled(scale);
-        let stride = Complex::from_turns(F::splat(F::LANES as f32 * slope as f32));
+        let mut rest = slope.lowest;
         let mut around_dc = Aligned([0.0; 2 * MAX_LANES]);
 
         for (vector, &place) in self.places.iter().enumerate() {
@@ -188,7 +185,7 @@ impl Fft {
             unrolled!(k in 0..8 => {
                 let at = k * stretch + vector * F::LANES;
                 if at <= 2 * half {
-                    let start = Complex::splat(C32::new(stretches[k], stretches[MAX_LANES + k]));
+                    let start = Complex::splat(C32::new(slope.eighths[0][k], slope.eighths[1][k]));
                     let bins = bins[k] * if k == 0 { rest } else { rest * start };
                     if half.wrapping_sub(at) < F::LANES {
                         set(&mut *around_dc, 0, bins);
@@ -197,12 +194,38 @@ impl Fft {
                     }
                 }
             });
-            rest = rest * stride;
+            rest = rest * slope.stride;
         }
         let (at, dc) = (half / F::LANES * F::LANES, half % F::LANES);
         for lane in 0..F::LANES - 1 {
             let from = lane + usize::from(lane >= dc);
             (row.re[at + lane], row.im[at + lane]) = (around_dc[from], around_dc[F::LANES + from]);
+        }
+    }
+}
+
+/// The phasors that take the phase and the delay out of the bins, and scale them.
+struct Slope<F> {
+    /// Those of the lowest vector, and what they gain from one vector to the next.
+    lowest: Complex<F>,
+    stride: Complex<F>,
+    /// The real and imaginary parts of what they have gained at the start of each eighth of the bins.
+    eighths: [[f32; MAX_LANES]; 2],
+}
+
+impl<F: Floats> Slope<F> {
+    #[inline(always)]
+    fn new(Correction { phase, delay, .. }: Correction, half: usize, size: usize) -> Self {
+        let slope = delay / size as f64;
+        let lowest = F::ramp((-phase / TAU - slope * half as f64).fract() as f32, slope as f32);
+        let ([mut re, mut im], turns) = ([[0.0; MAX_LANES]; 2], (delay / LAST_RADIX as f64).fract() as f32);
+        for first in (0..LAST_RADIX).step_by(F::LANES) {
+            Complex::from_turns(F::ramp(first as f32 * turns, turns)).store(&mut re, &mut im, first);
+        }
+        Self {
+            lowest: Complex::from_turns(lowest).scaled(F::splat((size as f32).sqrt().recip())),
+            stride: Complex::from_turns(F::splat(F::LANES as f32 * slope as f32)),
+            eighths: [re, im],
         }
     }
 }

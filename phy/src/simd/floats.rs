@@ -67,11 +67,11 @@ pub(crate) trait Floats:
         Self::splat(first).add_product(Self::from_fn(|lane| lane as f32), Self::splat(step))
     }
 
-    /// Every sixth of the first `6 * LANES` of `values`.
+    /// The one at `place` in each of the first `LANES` sixes of `values`.
     #[inline(always)]
-    fn load_sixths(values: &[f32]) -> Self {
+    fn load_sixths(values: &[f32], place: usize) -> Self {
         let values = &values[..6 * Self::LANES];
-        Self::from_fn(|lane| values[6 * lane])
+        Self::from_fn(|lane| values[6 * lane + place.min(5)])
     }
 
     /// The first `count` lanes, and zeros in the others.

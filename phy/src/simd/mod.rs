@@ -213,7 +213,9 @@ mod tests {
         assert_eq!(lanes_of(low.swap_pairs()), lanes_of(F::from_fn(|lane| (lane ^ 1) as f32)));
         assert_eq!((low.first(3).sum(), low.first(99).sum()), (3.0, numbers[..F::LANES].iter().sum()));
         let many: Vec<f32> = (0..6 * F::LANES).map(|n| n as f32).collect();
-        assert_eq!(lanes_of(F::load_sixths(&many)), lanes_of(F::ramp(0.0, 6.0)));
+        for place in 0..6 {
+            assert_eq!(lanes_of(F::load_sixths(&many, place)), lanes_of(F::ramp(place as f32, 6.0)));
+        }
 
         let phasors = Complex::from_turns(F::ramp(-1.5, 0.3125));
         for (lane, (re, im)) in lanes_of(phasors.re).into_iter().zip(lanes_of(phasors.im)).enumerate() {

@@ -269,11 +269,12 @@ impl Floats for Floats512 {
     }
 
     #[inline(always)]
-    fn load_sixths(values: &[f32]) -> Self {
-        let places = unrolled!(lane in 0..16 => 6 * lane as u32 % 32);
+    fn load_sixths(values: &[f32], place: usize) -> Self {
+        let places = unrolled!(lane in 0..16 => (6 * lane + place) as u32);
         let [Self(a), Self(b), Self(c)] =
             unrolled!(pair in 0..3 => Self::gather(&values[..96][32 * pair..], &places));
-        Self(intrinsic!(_mm512_mask_blend_ps(!0 << 11, _mm512_mask_blend_ps(!0 << 6, a, b), c)))
+        let [second, third] = unrolled!(pair in [1 2] => u16::MAX << (32 * pair - place).div_ceil(6));
+        Self(intrinsic!(_mm512_mask_blend_ps(third, _mm512_mask_blend_ps(second, a, b), c)))
     }
 
     #[inline(always)]
