@@ -108,29 +108,27 @@ impl Fft {
 
     /// Writes the `half` bins below and above DC to `row`, and perhaps a few more after them.
     pub(super) fn demodulate(&mut self, window: &[C32], correction: Correction, half: usize, row: &mut Row) {
+        // Each kernel is dispatched alone: unoptimised, one function for all would overflow a thread's stack.
         dispatch!(self.isa, _B, F => {
             // The lowest subcarrier is moved to bin 0.
             let turns = (half as f64 / self.size as f64 - correction.step / TAU).fract();
             if (turns - self.carrier.turns).abs() * self.size as f64 > CARRIER_TOLERANCE {
                 self.carrier.tune::<F>(turns, self.size);
             }
-            // This is one long chain of steps, which the processor can take beside the first pass.
-            let mut slope = Slope::<F>::new(correction, half, self.size);
-            black_box(&mut slope);
             self.first_pass::<F, { F::LANES }>(window, correction.offset);
-            for pass in &mut self.middle {
-                let work = self.work.floats();
-                match pass.radix {
-                    2 => pass.run::<F, 2>(work),
-                    3 => pass.run::<F, 3>(work),
-                    4 => pass.run::<F, 4>(work),
-                    5 => pass.run::<F, 5>(work),
-                    16 if F::LANES == 16 => pass.run::<F, 16>(work),
-                    _ => pass.run::<F, 8>(work),
-                }
-            }
-            self.last_pass::<F>(&slope, half, row);
         });
+        for pass in &mut self.middle {
+            let work = self.work.floats();
+            match pass.radix {
+                2 => pass.run::<2>(self.isa, work),
+                3 => pass.run::<3>(self.isa, work),
+                4 => pass.run::<4>(self.isa, work),
+                5 => pass.run::<5>(self.isa, work),
+                8 => pass.run::<8>(self.isa, work),
+                _ => pass.run::<16>(self.isa, work),
+            }
+        }
+        dispatch!(self.isa, _B, F => self.last_pass::<F>(&Slope::new(correction, half, self.size), half, row));
     }
 
     #[inline(always)]
@@ -263,19 +261,20 @@ impl Pass {
         Self { radix, span, twiddles }
     }
 
-    #[inline(always)]
-    fn run<F: Floats, const RADIX: usize>(&mut self, work: &mut [f32]) {
+    fn run<const RADIX: usize>(&mut self, isa: Isa, work: &mut [f32]) {
+        let (span, twiddles) = (self.span, &*self.twiddles.floats());
         // With the shortest span known to the compiler, the last of these passes checks no bounds.
-        if self.span == LAST_RADIX {
-            butterflies::<F, RADIX>(work, LAST_RADIX, self.twiddles.floats());
+        if span == LAST_RADIX {
+            dispatch!(isa, _B, F => butterflies::<F, RADIX>(work, LAST_RADIX, twiddles));
         } else {
-            butterflies::<F, RADIX>(work, self.span, self.twiddles.floats());
+            dispatch!(isa, _B, F => butterflies::<F, RADIX>(work, span, twiddles));
         }
     }
 }
 
 #[inline(always)]
 fn butterflies<F: Floats, const RADIX: usize>(work: &mut [f32], span: usize, twiddles: &[f32]) {
+    assert!(RADIX <= F::LANES.max(8), "the plan has no such pass");
     let vector = 2 * F::LANES;
     for block in work.chunks_exact_mut(vector * RADIX * span) {
         for butterfly in 0..span {
