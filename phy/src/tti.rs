@@ -40,6 +40,11 @@ impl Tti {
     pub const fn since(self, earlier: Self) -> u32 {
         (self.count() + Self::PERIOD - earlier.count()) % Self::PERIOD
     }
+
+    /// The first count from `earliest` on that [`Self::from_count`] turns into this subframe.
+    pub const fn count_from(self, earliest: u64) -> u64 {
+        earliest + self.since(Self::from_count(earliest)) as u64
+    }
 }
 
 impl Add<u32> for Tti {

@@ -3,9 +3,8 @@
 use std::ops::Deref;
 
 use btrunc_hw::{MAX_CHANNELS, Read, Result, Source, StreamInfo};
-use btrunc_phy::C32;
+use btrunc_phy::{C32, sample_rate};
 
-const SUBCARRIER_SPACING_HZ: f64 = 15e3;
 /// Every FFT is a multiple of this one, so that each cyclic prefix is a whole number of samples.
 pub(crate) const SMALLEST_FFT: usize = 128;
 /// By how much a radio's rate may differ from the one that it was asked for.
@@ -13,16 +12,11 @@ const RATE_TOLERANCE: f64 = 1e-6;
 /// A read of a file that fits the cache.
 pub(crate) const FILE_READ_SAMPLES: usize = 8192;
 
-/// The samples in a second that an FFT of this size makes.
-pub(crate) fn rate_of(fft_size: usize) -> f64 {
-    fft_size as f64 * SUBCARRIER_SPACING_HZ
-}
-
 /// The size of the FFT that makes `rate`; `None` unless that is a multiple of 1.92 Msps.
 pub(crate) fn fft_size_at(rate: f64) -> Option<usize> {
-    let multiple = (rate / rate_of(SMALLEST_FFT)).round() as u16;
+    let multiple = (rate / sample_rate(SMALLEST_FFT)).round() as u16;
     let size = SMALLEST_FFT * usize::from(multiple);
-    ((rate / rate_of(size) - 1.0).abs() <= RATE_TOLERANCE).then_some(size)
+    ((rate / sample_rate(size) - 1.0).abs() <= RATE_TOLERANCE).then_some(size)
 }
 
 /// How many of a stream's channels are used.

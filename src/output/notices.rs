@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use btrunc_hw::{Fault, StreamInfo};
+use btrunc_phy::sample_rate;
 use btrunc_phy::sync::FoundCell;
 use btrunc_rt::receiver::{Event, EventKind, Status, Summary};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
@@ -49,7 +50,7 @@ impl Notices {
                 found.cell.pci,
                 bandwidth.mhz(),
                 self.rate / 1e6,
-                (bandwidth.subcarriers() + 1) as f64 * 15.0 / 1e3,
+                sample_rate(bandwidth.subcarriers() + 1) / 1e6,
             ));
         }
     }

@@ -14,11 +14,6 @@ pub(crate) const NO_ADJUSTMENT: u8 = 31;
 /// Subframes from the last one of a preamble to the first of its response window.
 const RESPONSE_DELAY: u64 = 3;
 
-/// The count of the first subframe, from `now` on, that is `tti`.
-pub(crate) fn count_of(tti: Tti, now: u64) -> u64 {
-    now + u64::from(tti.since(Tti::from_count(now)))
-}
-
 /// Where the response window opens for a preamble that `began` in that subframe.
 pub(crate) fn response_window_start(config: &Config, began: u64) -> u64 {
     began + u64::from(config.prach_duration()) - 1 + RESPONSE_DELAY
@@ -42,7 +37,7 @@ mod tests {
     fn a_process_keeps_its_number_from_one_transmission_to_the_next() {
         for timing in (0..7).map(|pattern| TddConfig::new(pattern, 0)).chain([None]).map(Timing::new) {
             for at in (10_200..10_300).filter(|&at| timing.is_uplink(Tti::from_count(at))) {
-                let next = count_of(timing.next_in_process(Tti::from_count(at)).unwrap(), at);
+                let next = timing.next_in_process(Tti::from_count(at)).unwrap().count_from(at);
                 assert_eq!(uplink_process(timing, at), uplink_process(timing, next), "{timing:?} {at}");
             }
         }

@@ -29,7 +29,6 @@ mod capacity;
 mod config;
 mod counters;
 mod group;
-
 mod period;
 mod sps;
 mod subframe;

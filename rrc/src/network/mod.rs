@@ -180,7 +180,7 @@ impl Network {
     /// Fills `schedule` for subframe `tti`. Call it for every subframe in order, those of the uplink
     /// included; subframes that are left out pass in silence.
     pub fn schedule(&mut self, tti: Tti, schedule: &mut Schedule) {
-        let now = self.now + u64::from(tti.since(Tti::from_count(self.now)));
+        let now = tti.count_from(self.now);
         self.now = now;
         if let Some(change) = self.change.take_if(|change| change.apply_at <= now) {
             self.apply(change.setup);

@@ -54,8 +54,7 @@ impl Network {
 
     /// The count of the subframe `tti` that lies nearest to now.
     fn count_of(&self, tti: Tti) -> u64 {
-        let earliest = self.now - u64::from(Tti::PERIOD / 2);
-        earliest + u64::from(tti.since(Tti::from_count(earliest)))
+        tti.count_from(self.now - u64::from(Tti::PERIOD / 2))
     }
 
     pub(super) fn peer(&mut self, c_rnti: Rnti) -> Result<Peer<'_>, Error> {

@@ -23,7 +23,7 @@ use std::sync::Arc;
 pub use aerial::Aerial;
 use btrunc_hw::units::show;
 use btrunc_hw::{Error, Result};
-use btrunc_phy::{Bandwidth, C32};
+use btrunc_phy::{Bandwidth, C32, sample_rate};
 use btrunc_rrc::Tgid;
 use btrunc_rrc::network::{self, Network};
 pub use exchange::lab_keys;
@@ -31,7 +31,7 @@ pub use station::Station;
 pub(crate) use traffic::Feed;
 
 use self::exchange::{Member, Purpose, Session};
-use crate::samples::{SMALLEST_FFT, fft_size_at, rate_of};
+use crate::samples::{SMALLEST_FFT, fft_size_at};
 use crate::scenario::{Action, Scenario, Traffic};
 
 /// Something that happened on the network's side.
@@ -87,7 +87,7 @@ impl Site {
         let sizes =
             (bandwidth.subcarriers() + 1).next_multiple_of(SMALLEST_FFT)..=Bandwidth::Mhz20.fft_size();
         let Some(fft_size) = fft_size_at(rate).filter(|size| sizes.contains(size)) else {
-            let (least, asked) = (show(rate_of(*sizes.start()), "sps"), show(rate, "sps"));
+            let (least, asked) = (show(sample_rate(*sizes.start()), "sps"), show(rate, "sps"));
             return Err(Error::Usage(format!(
                 "a {} MHz cell cannot be sent at {asked}: use a multiple of 1.92 Msps, from {least} to 30.72 Msps",
                 bandwidth.mhz()
@@ -99,7 +99,7 @@ impl Site {
         Ok(Self {
             scenario: scenario.clone().into(),
             stations: stations.collect::<Result<_, _>>().map_err(|error| Error::Usage(error.to_string()))?,
-            rate: rate_of(fft_size),
+            rate: sample_rate(fft_size),
             now_ms: 0,
             feeds: feeds.collect::<Result<_>>()?,
             calls: BTreeMap::new(),
@@ -113,7 +113,7 @@ impl Site {
 
     /// The customary sample rate for the cells of `scenario`.
     pub fn default_rate(scenario: &Scenario) -> f64 {
-        rate_of(scenario.cells()[0].config.cell.bandwidth.fft_size())
+        sample_rate(scenario.cells()[0].config.cell.bandwidth.fft_size())
     }
 
     /// Samples a second.

@@ -2,10 +2,8 @@
 
 use btrunc_phy::downlink::{Schedule, ScheduleError, Transmitter};
 use btrunc_phy::uplink::{self, Expected, InvalidConfig, Received};
-use btrunc_phy::{C32, Tti};
+use btrunc_phy::{C32, Tti, subframe_samples};
 use btrunc_rrc::network::{Config, ConfigError, Network};
-
-use crate::samples::rate_of;
 
 /// A cell's protocol with its physical layer.
 pub struct Station {
@@ -74,7 +72,7 @@ impl Station {
         };
         self.arriving.resize(antennas.len(), Vec::new());
         self.arriving.iter_mut().zip(antennas).for_each(|(held, more)| held.extend(more.as_ref()));
-        let length = (rate_of(self.fft_size) / 1e3) as usize;
+        let length = subframe_samples(self.fft_size);
         while self.arriving[0].len() >= length {
             let tti = self.tti(self.heard_ms);
             self.network.expect_uplink(tti, &mut self.expected);

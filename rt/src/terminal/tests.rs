@@ -3,16 +3,16 @@
 use btrunc_phy::downlink::{Schedule, Transmitter};
 use btrunc_phy::sim::{Channel, Link, LinkId};
 use btrunc_phy::uplink::{Expected, Quality, Received, Receiver};
-use btrunc_phy::{Bandwidth, Cell, Pci, Ports, TddConfig, Tti};
+use btrunc_phy::{Bandwidth, Cell, Pci, Ports, TddConfig, Tti, sample_rate, subframe_samples};
 use btrunc_rrc::messages::EstablishmentCause;
 use btrunc_rrc::network::{self, Network};
 use btrunc_rrc::terminal;
 
 use super::*;
 
-const RATE: f64 = 1.92e6;
 const FFT_SIZE: usize = 128;
-const SUBFRAME: usize = 15 * FFT_SIZE;
+const RATE: f64 = sample_rate(FFT_SIZE);
+const SUBFRAME: usize = subframe_samples(FFT_SIZE);
 
 struct Rig {
     now: u64,

@@ -81,7 +81,7 @@ impl Entity {
         };
         let ResponseGrant { grant: mut dci, power_db, delayed } =
             ResponseGrant::parse(&common.uplink, response.grant);
-        let msg3 = self.count_of(common.uplink.timing().msg3(self.tti(), delayed));
+        let msg3 = common.uplink.timing().msg3(self.tti(), delayed).count_from(self.count);
         let Some(access) = &mut self.procedures.access else { return };
         let contention_free = access.is_contention_free();
         // A response in a contention may be meant for another terminal, so a valid advance is kept.
@@ -112,7 +112,7 @@ impl Entity {
         };
         self.power.handle_pusch_command(&self.dedicated.uplink, dci.tpc);
         for tti in config.timing().pusch_for_grant(self.tti(), dci.index) {
-            let count = self.count_of(tti);
+            let count = tti.count_from(self.count);
             self.procedures.grants.entry(count).or_insert(UplinkGrant { dci, source });
         }
     }
@@ -139,7 +139,7 @@ impl Entity {
         if let Some(ack) =
             config.timing().ack_for_pdsch(tti).filter(|_| self.procedures.aligned_until.is_some())
         {
-            let bundle = self.procedures.acks.entry(self.count_of(ack)).or_default();
+            let bundle = self.procedures.acks.entry(ack.count_from(self.count)).or_default();
             bundle.add_received(
                 config,
                 tti,

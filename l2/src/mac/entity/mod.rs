@@ -23,7 +23,6 @@ use self::harq::{Harq, UplinkGrant};
 pub use self::random_access::DedicatedPreamble;
 use self::random_access::RandomAccess;
 use self::reports::Reports;
-use super::timing;
 
 /// The most that a timing advance can be, in Ts (TS 36.211 8.1).
 const MAX_ADVANCE: u32 = 20_512;
@@ -215,11 +214,6 @@ impl Entity {
 
     fn tti(&self) -> Tti {
         Tti::from_count(self.count)
-    }
-
-    /// The count of a subframe that is not before the current one.
-    fn count_of(&self, tti: Tti) -> u64 {
-        timing::count_of(tti, self.count)
     }
 
     fn release_pucch(&mut self) {

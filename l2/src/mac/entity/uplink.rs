@@ -16,7 +16,7 @@ impl Entity {
     pub fn poll_uplink(&mut self, tti: Tti, transmission: &mut Transmission) {
         transmission.reset(tti, self.common.map(|common| common.uplink));
         let Some(common) = self.common else { return };
-        let count = self.count_of(tti);
+        let count = tti.count_from(self.count);
         self.catch_up(count);
         self.reports.observe(self.now, &mut self.channels);
         let msg3 = common.uplink.timing().is_uplink(tti) && self.fill_subframe(&common, count, transmission);

@@ -9,7 +9,7 @@ use super::Unicast;
 use super::grid::Grid;
 use super::link::Link;
 use super::terminal::{Stage, Terminal};
-use crate::mac::timing::{count_of, response_window_start};
+use crate::mac::timing::response_window_start;
 use crate::mac::{Backoff, RandomAccessPdu, RandomAccessResponse};
 use crate::scheduler::subframe::Subframe;
 use crate::scheduler::{Broadcast, CommonFormat};
@@ -144,7 +144,7 @@ fn offer(now: u64, detection: &Detection, rnti: Rnti, grid: &mut Grid) -> Option
     let bytes = if preamble < GROUP_A_PREAMBLES { usize::from(GROUP_A_BITS / 8) } else { LARGER_MSG3_BYTES };
     [false, true].into_iter().find_map(|delayed| {
         let msg3 = config.timing().msg3(tti, delayed);
-        let at = count_of(msg3, now);
+        let at = msg3.count_from(now);
         let mut formats = MSG3_EFFICIENCIES
             .into_iter()
             .filter_map(|efficiency| grid.fit(at, MSG3_WIDTH, efficiency, bytes));

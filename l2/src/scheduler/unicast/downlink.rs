@@ -7,7 +7,6 @@ use btrunc_phy::uplink;
 
 use super::bitmap;
 use super::terminal::{Stage, Terminal};
-use crate::mac::timing::count_of;
 use crate::mac::{Control, DownlinkControl, Lcid, Multiplexer, block_bytes};
 use crate::scheduler::subframe::{SIGNALLING, Subframe, Urgency};
 use crate::scheduler::transport::{MAX_QPSK_MCS, MIN_BLOCK_BYTES, Mapping, Region, Taken, Transport};
@@ -226,7 +225,7 @@ impl Terminal {
         let (now, tti) = (subframe.now, Tti::from_count(subframe.now));
         let Process { ndi, block: Some(block) } = &mut self.processes[process] else { return };
         (block.transmissions, block.failed_at) = (block.transmissions + 1, None);
-        let ack_at = config.timing().ack_for_pdsch(tti).map_or(now, |ack| count_of(ack, now));
+        let ack_at = config.timing().ack_for_pdsch(tti).map_or(now, |ack| ack.count_from(now));
         let due = self.due.entry(ack_at).or_default();
 
         let mut assignment = Assignment::new(transport.grant.allocation, transport.mcs);
