@@ -152,14 +152,7 @@ impl RandomAccess {
 
 /// The occasions of `tti` that a PRACH mask index allows.
 fn permitted_occasions(config: &uplink::Config, tti: Tti, mask: u8) -> Vec<PrachOccasion> {
-    // Frequency resources are numbered from the two edges of the band inwards.
-    let resources = |tti| {
-        let rising: Vec<_> = config.prach_occasions(tti).collect();
-        let place = |resource: usize| {
-            if resource.is_multiple_of(2) { resource / 2 } else { rising.len() - 1 - resource / 2 }
-        };
-        (0..rising.len()).map(|resource| rising[place(resource)]).collect::<Vec<_>>()
-    };
+    let resources = |tti| Vec::from_iter(config.prach_occasions(tti));
     let here = resources(tti);
     if here.is_empty() || mask == 0 {
         return here;

@@ -168,7 +168,7 @@ impl Config {
         [1, 2, 2, 3, 1][usize::from(self.prach_format())]
     }
 
-    /// The occasions that begin in `tti`, from the lowest frequency up. Those of format 4 lie in the
+    /// The occasions that begin in `tti`, in the order of f_RA. Those of format 4 lie in the
     /// UpPTS of a special subframe.
     pub fn prach_occasions(&self, tti: Tti) -> impl Iterator<Item = PrachOccasion> + use<> {
         let (frames, subframes) = self.prach_subframes();
@@ -181,11 +181,10 @@ impl Config {
         for (index, place) in places[..count].iter_mut().enumerate() {
             *place = self.prach_first_prb(tti, index);
         }
-        places[..count].sort_unstable();
-        places.into_iter().take(count).zip(0..).map(move |(first_prb, f_id)| PrachOccasion {
+        places.into_iter().take(count).zip(0..).map(move |(first_prb, f_ra)| PrachOccasion {
             tti,
             first_prb,
-            ra_rnti: Rnti(1 + u16::from(tti.subframe()) + 10 * f_id),
+            ra_rnti: Rnti(1 + u16::from(tti.subframe()) + 10 * f_ra),
         })
     }
 

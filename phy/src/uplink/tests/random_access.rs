@@ -97,6 +97,14 @@ fn tdd_occasions_have_the_density_of_table_5_7_1_3() {
 }
 
 #[test]
+fn the_ra_rnti_of_tdd_counts_resources_from_both_edges_inwards() {
+    let mut config = config(Bandwidth::Mhz20, Some(2), Normal);
+    config.prach.config_index = 18;
+    let occasions = config.prach_occasions(Tti::new(0, 2)).map(|one| (one.ra_rnti.0, one.first_prb));
+    assert_eq!(Vec::from_iter(occasions), [(3, 4), (13, 90), (23, 10)]);
+}
+
+#[test]
 fn a_prach_that_cannot_be_is_refused_with_its_reason() {
     let mut config = config(Bandwidth::Mhz1_4, Some(2), Normal);
     for (config_index, frequency_offset, reason) in
