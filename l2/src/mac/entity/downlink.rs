@@ -12,6 +12,8 @@ use crate::mac::{DownlinkControl, Element, Lcid, demultiplex};
 
 /// Subframes from a timing advance command, or from a PDCCH order, to its effect (TS 36.213 4.2.3, 6.1.1).
 const COMMAND_DELAY: u64 = 6;
+/// The highest LCID of a terminal's own logical channels (table 6.2.1-1).
+const LAST_CHANNEL: Lcid = Lcid(10);
 
 impl Entity {
     /// Adds to `watch` what the MAC wants from the current subframe.
@@ -103,7 +105,6 @@ impl Entity {
 
     fn handle_grant(&mut self, config: &Config, rnti: Rnti, dci: UplinkDci) {
         let source = if Some(rnti) == self.c_rnti {
-            self.resolve_by_c_rnti();
             Source::Pdcch
         } else if Some(rnti) == self.temporary_rnti() {
             Source::Temporary
@@ -111,9 +112,16 @@ impl Entity {
             return;
         };
         self.power.handle_pusch_command(&self.dedicated.uplink, dci.tpc);
+        let grant = UplinkGrant { dci, source };
         for tti in config.timing().pusch_for_grant(self.tti(), dci.index) {
             let count = tti.count_from(self.count);
-            self.procedures.grants.entry(count).or_insert(UplinkGrant { dci, source });
+            // A cell that has not heard Msg3 may still ask for an older block again.
+            let is_new =
+                !self.procedures.harq.process(config.timing(), count).is_asked_again(config, tti, grant);
+            if source == Source::Pdcch && (is_new || self.is_access_ordered()) {
+                self.resolve_by_c_rnti();
+            }
+            self.procedures.grants.entry(count).or_insert(grant);
         }
     }
 
@@ -125,7 +133,7 @@ impl Entity {
         outcome: Outcome<&[u8]>,
     ) {
         if Some(pdcch.rnti) == self.c_rnti {
-            if self.procedures.access.as_ref().is_some_and(|access| access.ordered) {
+            if self.is_access_ordered() {
                 self.resolve_by_c_rnti();
             }
         } else if Some(pdcch.rnti) != self.temporary_rnti() || !self.resolve_by_identity(outcome) {
@@ -148,6 +156,10 @@ impl Entity {
                 outcome != Outcome::Failed,
             );
         }
+    }
+
+    fn is_access_ordered(&self) -> bool {
+        self.procedures.access.as_ref().is_some_and(|access| access.ordered)
     }
 
     /// A PDCCH for the C-RNTI resolves a contention once Msg3 has carried that C-RNTI.
@@ -177,8 +189,13 @@ impl Entity {
         won
     }
 
+    /// A block with a reserved LCID is discarded whole (5.11).
     fn handle_block(&mut self, block: &[u8]) {
-        for element in demultiplex(block).into_iter().flatten() {
+        let elements = || demultiplex(block).into_iter().flatten();
+        if elements().any(|element| matches!(element, Element::Sdu(lcid, _) if lcid > LAST_CHANNEL)) {
+            return;
+        }
+        for element in elements() {
             match element {
                 Element::Sdu(Lcid::CCCH, sdu) => {
                     self.procedures.indications.push_back(Indication::Ccch(sdu.to_vec()))

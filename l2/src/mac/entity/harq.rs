@@ -78,15 +78,7 @@ impl Process {
         if let Some(report) = first.filter(|pusch| pusch.bytes == 0) {
             return Action::Report(report);
         }
-        let same_block = |old: &Buffered| match (source, first) {
-            (Source::Response, _) => false,
-            (Source::Temporary, _) => old.temporary.is_some(),
-            (Source::Pdcch, _) if old.temporary.is_some() => false,
-            // Another size shows that a toggle went unseen.
-            (Source::Pdcch, Some(first)) => self.ndi == Some(dci.ndi) && first.bytes == old.data.len(),
-            (Source::Pdcch, None) => self.ndi.is_none_or(|ndi| ndi == dci.ndi),
-        };
-        let again = self.buffered.as_ref().is_some_and(same_block);
+        let again = self.is_asked_again(config, tti, UplinkGrant { dci, source });
         match source {
             Source::Pdcch => self.ndi = Some(dci.ndi),
             Source::Response => self.ndi = None,
@@ -98,6 +90,23 @@ impl Process {
         }
         give_up(self.buffered.take());
         first.map_or(Action::Nothing, Action::New)
+    }
+
+    /// Whether a grant for `tti` is for the block in the buffer.
+    pub(super) fn is_asked_again(
+        &self,
+        config: &Config,
+        tti: Tti,
+        UplinkGrant { dci, source }: UplinkGrant,
+    ) -> bool {
+        self.buffered.as_ref().is_some_and(|old| match (source, Pusch::new(config, tti, &dci)) {
+            (Source::Response, _) => false,
+            (Source::Temporary, _) => old.temporary.is_some(),
+            (Source::Pdcch, _) if old.temporary.is_some() => false,
+            // Another size shows that a toggle went unseen.
+            (Source::Pdcch, Some(first)) => self.ndi == Some(dci.ndi) && first.bytes == old.data.len(),
+            (Source::Pdcch, None) => self.ndi.is_none_or(|ndi| ndi == dci.ndi),
+        })
     }
 
     /// Keeps the block of a new transmission.

@@ -26,10 +26,14 @@ impl DedicatedPreamble {
     }
 }
 
+/// The subframes among whose occasions a TDD terminal chooses, from the first that has one (5.1.2).
+const TDD_CHOICE: u32 = 3;
+
 /// Times are subframe counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Step {
-    Preamble { not_before: u64 },
+    Choice { not_before: u64 },
+    Preamble { occasion: PrachOccasion, at: u64 },
     Response { preamble: Preamble, from: u64, until: u64 },
     Resolution { temporary: Rnti, until: u64 },
 }
@@ -58,7 +62,7 @@ impl RandomAccess {
     pub(super) fn new(dedicated: Option<DedicatedPreamble>, ordered: bool, not_before: u64) -> Self {
         let dedicated = dedicated.filter(|preamble| preamble.index != 0);
         Self {
-            step: Step::Preamble { not_before },
+            step: Step::Choice { not_before },
             dedicated,
             ordered,
             failures: 0,
@@ -100,7 +104,7 @@ impl RandomAccess {
         let backoff = if self.is_contention_free() { 0 } else { rng.random_range(0..=self.backoff_ms) };
         self.failures += 1;
         self.msg3_at = None;
-        self.step = Step::Preamble { not_before: count + u64::from(backoff) };
+        self.step = Step::Choice { not_before: count + u64::from(backoff) };
     }
 
     /// The preamble to send in subframe `count`, if one is due, for a Msg3 of `message_bytes` (5.1.2).
@@ -111,12 +115,20 @@ impl RandomAccess {
         (message_bytes, path_loss_db): (usize, f32),
         rng: &mut ChaCha8Rng,
     ) -> Option<Preamble> {
-        if !matches!(self.step, Step::Preamble { not_before } if not_before <= count) {
+        let occasion = match self.step {
+            Step::Choice { not_before } if not_before > count => return None,
+            Step::Preamble { occasion, at } if at >= count => occasion,
+            // An occasion in a subframe that was skipped is chosen anew.
+            Step::Choice { .. } | Step::Preamble { .. } => {
+                self.choose_occasion(&config.uplink, count, rng)?
+            }
+            Step::Response { .. } | Step::Resolution { .. } => return None,
+        };
+        let at = occasion.tti.count_from(count);
+        if at > count {
+            self.step = Step::Preamble { occasion, at };
             return None;
         }
-        let mask = self.dedicated.map_or(0, |preamble| preamble.mask);
-        let occasions = permitted_occasions(&config.uplink, Tti::from_count(count), mask);
-        let occasion = *occasions.get(rng.random_range(0..occasions.len().max(1)))?;
         let rach = &config.rach;
         if self.msg3.is_none() {
             let power = &config.uplink.power;
@@ -134,6 +146,22 @@ impl RandomAccess {
         let from = response_window_start(&config.uplink, count);
         self.step = Step::Response { preamble, from, until: from + u64::from(rach.response_window_ms) };
         Some(preamble)
+    }
+
+    /// An occasion, if subframe `count` has one that is permitted.
+    fn choose_occasion(
+        &self,
+        config: &uplink::Config,
+        count: u64,
+        rng: &mut ChaCha8Rng,
+    ) -> Option<PrachOccasion> {
+        let tti = Tti::from_count(count);
+        let mut occasions =
+            permitted_occasions(config, tti, self.dedicated.map_or(0, |preamble| preamble.mask));
+        if config.cell.tdd.is_some() && !self.is_contention_free() && !occasions.is_empty() {
+            occasions.extend((1..TDD_CHOICE).flat_map(|later| config.prach_occasions(tti + later)));
+        }
+        occasions.get(rng.random_range(0..occasions.len().max(1))).copied()
     }
 
     /// Takes a block of the RA-RNTI, and gives the response to our preamble if it has one (5.1.4).

@@ -129,7 +129,6 @@ impl Reports {
             && !reserved[kind as usize]
             && multiplexer.push_control(control)
         {
-            self.regular[kind as usize] = false;
             complete |= !matches!(bsr, Bsr::Truncated { .. });
         }
         if channels.pending_bytes() == 0 {

@@ -154,3 +154,33 @@ fn a_timing_advance_applies_after_six_subframes_and_its_expiry_releases_the_pucc
     link.push(3, 10);
     assert!(link.next(|_| true).1.preamble.is_some());
 }
+
+#[test]
+fn a_tdd_terminal_chooses_among_the_occasions_of_three_subframes() {
+    let mut link = Link::new(Some(0));
+    link.change_common(|common| common.uplink.prach.config_index = 18);
+    let mut chosen = BTreeMap::<u8, usize>::new();
+    for _ in 0..60 {
+        link.mac.reset();
+        link.run_to(link.count.next_multiple_of(10) + 6);
+        link.mac.send_ccch(REQUEST.to_vec());
+        *chosen.entry(link.next(|sent| sent.preamble.is_some()).1.tti.subframe()).or_default() += 1;
+    }
+    assert!(chosen.keys().eq(&[2, 3, 4]) && chosen.values().all(|&times| times >= 10), "{chosen:?}");
+}
+
+#[test]
+fn a_grant_for_an_older_block_resolves_no_contention() {
+    let mut link = Link::connected(None);
+    link.change_dedicated(|config| config.max_transmissions = 28);
+    let granted_at = link.count;
+    link.grant(5);
+    link.mac.access(None);
+    link.answer_preamble(0);
+    link.run_to(granted_at + (link.count + 8 - granted_at).next_multiple_of(8));
+    link.step(&[(C_RNTI, Dci::Uplink(dci(5, 1, link.ndi)), None)]);
+    assert_eq!(link.mac.poll_indication(), None);
+    link.run(7);
+    link.grant(5);
+    assert_eq!(link.mac.poll_indication(), Some(Indication::Accessed));
+}

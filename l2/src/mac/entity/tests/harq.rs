@@ -94,3 +94,15 @@ fn a_new_pucch_configuration_applies_once_its_message_is_acknowledged() {
         link.sent.iter().map(|(at, sent)| (at - sent_at, sent.resources.dedicated.cqi.is_some())).collect();
     assert_eq!(with_cqi, [(4, false), (6, true)]);
 }
+
+#[test]
+fn a_block_with_a_reserved_lcid_is_discarded_whole() {
+    for (other, delivered) in [(10, true), (22, false)] {
+        let (mut link, mut multiplexer) = (Link::connected(None), Multiplexer::<DownlinkControl>::new(16));
+        link.add_channel(3, |_| {});
+        assert!(multiplexer.push_sdu(Lcid(3), &[0, 0x80, 0, 7]) && multiplexer.push_sdu(Lcid(other), &[0]));
+        let assignment = Dci::Downlink(Assignment::new(BLOCKS, 3));
+        link.step(&[(C_RNTI, assignment, Some(Outcome::Decoded(&multiplexer.finish())))]);
+        assert_eq!(link.mac.channels().bearer(Lcid(3)).unwrap().poll_sdu().is_some(), delivered);
+    }
+}

@@ -82,6 +82,14 @@ fn padding_reports_are_trunking_ones_while_trunking_data_waits() {
 }
 
 #[test]
+fn a_truncated_report_does_not_stand_in_for_the_long_one_that_was_due() {
+    let mut link = with_channels(true);
+    [3, 4].into_iter().for_each(|lcid| link.push(lcid, 1000));
+    assert_eq!(lcids(&link.grant(MCS_2_BYTES)), [0b11100]);
+    assert_eq!(lcids(&link.grant(MCS_18_BYTES)), [0b11110]);
+}
+
+#[test]
 fn a_report_gives_way_to_the_last_of_the_data() {
     let mut link = with_channels(true);
     link.push(3, 13 - 1 - HEADERS);
