@@ -9,6 +9,8 @@ use crate::security::{Cipher, Direction, Integrity};
 
 /// A lossless bearer keeps under half of its numbers in flight, or the two ends' COUNTs would part.
 const MAX_UNSETTLED: usize = 2047;
+/// For the same reason its discard timer spares one SDU in this many.
+const SPARED_EVERY: u32 = 1024;
 
 /// `RLC-Config`, as one end sees it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -100,6 +102,8 @@ struct Unsettled {
 }
 
 /// One end of an SRB or a DRB. At a handover, the network's end moves to the target cell.
+///
+/// On UM an SDU is numbered and ciphered only as it leaves, so one that is discarded uses up no number.
 #[derive(Debug)]
 pub struct Bearer {
     config: BearerConfig,
@@ -145,7 +149,7 @@ impl Bearer {
         (self.pdcp.integrity, self.pdcp.unverified) = (Some(integrity), true);
     }
 
-    /// Ciphers the SDUs pushed from now on.
+    /// Ciphers the SDUs pushed from now on, and on UM those that wait.
     pub fn set_cipher(&mut self, cipher: Cipher) {
         self.pdcp.cipher = cipher;
     }
@@ -168,8 +172,13 @@ impl Bearer {
         if self.unsettled.len() >= MAX_UNSETTLED {
             return Err(Refused::Full);
         }
-        self.submit(self.pdcp.next_count(), sdu, self.config.discard_ms.map(|ms| now + u64::from(ms)));
-        self.pdcp.advance();
+        let deadline = self.config.discard_ms.map(|ms| now + u64::from(ms));
+        if matches!(self.rlc, Rlc::Um(..)) {
+            self.submit_pdu(self.config.pdcp_sn.frame(0, sdu), deadline);
+        } else {
+            let count = self.pdcp.take_count();
+            self.submit(count, sdu, deadline.filter(|_| count % SPARED_EVERY != SPARED_EVERY - 1));
+        }
         Ok(())
     }
 
@@ -209,7 +218,10 @@ impl Bearer {
     pub fn pull(&mut self, now: u64, max_bytes: usize, out: &mut Vec<u8>) -> usize {
         match &mut self.rlc {
             Rlc::Am(am) => am.pull(now, max_bytes, out),
-            Rlc::Um(sender, _) => sender.pull(now, max_bytes, out),
+            Rlc::Um(sender, _) => sender.pull_sealed(now, max_bytes, out, |pdu| {
+                let count = self.pdcp.take_count();
+                self.pdcp.seal(count, pdu);
+            }),
         }
     }
 
@@ -242,22 +254,26 @@ impl Bearer {
     /// Re-establishes RLC and PDCP, and goes on under new keys; a DRB has no `integrity`.
     ///
     /// A DRB on AM sends again what was not acknowledged, and its peer delivers every SDU once and in
-    /// order. Other bearers drop what waits.
+    /// order. One on UM keeps what it had not begun to send. An SRB drops what waits.
     pub fn reestablish(&mut self, cipher: Cipher, integrity: Option<Integrity>) {
         let mut old = std::mem::replace(&mut self.rlc, Rlc::new(self.config.rlc));
+        self.submitted = 0;
         match &mut old {
             Rlc::Am(am) => {
                 am.flush();
                 self.unsettled.retain(|sdu| sdu.index >= am.settled());
             }
-            Rlc::Um(_, receiver) => receiver.flush(),
+            Rlc::Um(sender, receiver) => {
+                receiver.flush();
+                sender.take_unsent().for_each(|(pdu, deadline)| self.submit_pdu(pdu, deadline));
+            }
         }
         while let Some(pdu) = old.poll_sdu().filter(|_| self.config.pdcp_sn != pdcp::SnLength::Five) {
             self.receive(pdu, true);
         }
         self.pdcp.reestablish();
         (self.pdcp.cipher, self.pdcp.decipher, self.pdcp.integrity) = (cipher.clone(), cipher, integrity);
-        (self.submitted, self.forged, self.pdcp.unverified) = (0, false, false);
+        (self.forged, self.pdcp.unverified) = (false, false);
         if self.pdcp.lossless && self.config.status_report {
             self.submit_pdu(self.pdcp.status_report(), None);
         }
@@ -267,8 +283,9 @@ impl Bearer {
     }
 
     fn submit(&mut self, count: u32, sdu: &[u8], deadline: Option<u64>) {
-        let index = self.submitted;
-        self.submit_pdu(self.pdcp.protect(count, sdu), deadline);
+        let (index, mut pdu) = (self.submitted, self.config.pdcp_sn.frame(count, sdu));
+        self.pdcp.seal(count, &mut pdu);
+        self.submit_pdu(pdu, deadline);
         if self.pdcp.lossless {
             self.unsettled.push_back(Unsettled { index, count, sdu: sdu.to_vec(), deadline });
         }

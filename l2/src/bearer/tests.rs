@@ -5,7 +5,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 
 use super::*;
-use crate::rlc::{AmConfig, UmReceiver, UmSender};
+use crate::rlc::{AmConfig, UmConfig, UmReceiver, UmSender};
 use crate::security::{Algorithm, Cipher, Direction, Kenb};
 use crate::{pdcp, rlc};
 
@@ -19,6 +19,7 @@ const AM: RlcMode = RlcMode::Am(AmConfig {
     t_reordering_ms: 10,
     t_status_prohibit_ms: 5,
 });
+const UM: RlcMode = RlcMode::Um(UmConfig::new(rlc::SnLength::Ten, rlc::SnLength::Ten, 10));
 
 /// An SDU that no other index gives.
 fn sdu(index: usize, size: usize) -> Vec<u8> {
@@ -226,6 +227,40 @@ fn a_re_establishment_loses_nothing_of_a_full_queue_and_the_window_before_it() {
     }
     link.ends[0].reestablish(Cipher::NULL, None);
     assert_eq!(link.ends[0].pending_bytes() / 8000, accepted);
+}
+
+#[test]
+fn a_ciphered_bearer_keeps_count_though_a_whole_cycle_is_discarded_unsent() {
+    for (rlc, pdcp_sn) in [(UM, pdcp::SnLength::Seven), (AM, pdcp::SnLength::Twelve)] {
+        let mut link =
+            Link::new(BearerConfig { pdcp_sn, discard_ms: Some(50), ..BearerConfig::data(1, rlc) }, 0, 1);
+        link.reestablish(1);
+        // No grant comes for 100 s of speech.
+        for _ in 0..5000 {
+            let _ = link.ends[0].push(link.now, &[7; 30]);
+            link.now += 20;
+        }
+        link.settle(300);
+        link.ends[0].push(link.now, b"still there").unwrap();
+        link.settle(300);
+        let (last, earlier) = link.delivered[1].split_last().unwrap();
+        assert_eq!(last, b"still there", "{rlc:?}");
+        // A spared SDU holds up the discard of those that share its PDU.
+        assert!(earlier.len() < 30 && earlier.iter().all(|sdu| sdu == &[7; 30]), "{rlc:?}");
+    }
+}
+
+#[test]
+fn um_sends_what_it_had_not_begun_under_the_keys_of_a_re_establishment() {
+    let (mut link, sent) = (Link::new(BearerConfig::data(1, UM), 0, 1), sdus(&[40; 3]));
+    link.reestablish(1);
+    sent.iter().for_each(|sdu| link.ends[0].push(0, sdu).unwrap());
+    pdu(|out| link.ends[0].pull(0, 20, out)).unwrap();
+    link.reestablish(2);
+    link.settle(300);
+    link.ends[1].handle_time(link.now + 10);
+    link.step(1);
+    assert_eq!(link.delivered[1], sent[1..]);
 }
 
 #[test]

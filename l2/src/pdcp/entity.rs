@@ -81,24 +81,22 @@ impl Entity {
         }
     }
 
-    pub(crate) fn next_count(&self) -> u32 {
-        self.next_sent
+    /// Uses up the next COUNT.
+    pub(crate) fn take_count(&mut self) -> u32 {
+        let count = self.next_sent;
+        self.next_sent = count.wrapping_add(1);
+        count
     }
 
-    /// The SDU under [`Self::next_count`] has been queued.
-    pub(crate) fn advance(&mut self) {
-        self.next_sent = self.next_sent.wrapping_add(1);
-    }
-
-    pub(crate) fn protect(&self, count: u32, sdu: &[u8]) -> Vec<u8> {
+    /// Numbers, signs and ciphers a PDU that is framed and in the clear.
+    pub(crate) fn seal(&self, count: u32, pdu: &mut [u8]) {
         let input = Input { count, bearer: self.bearer, direction: self.sends };
-        let mut pdu = self.sn_length.frame(count, sdu);
+        self.sn_length.number(count, pdu);
         if let (SnLength::Five, Some(integrity)) = (self.sn_length, &self.integrity) {
-            let (message, mac_i) = pdu.split_at_mut(self.sn_length.header_bytes() + sdu.len());
+            let (message, mac_i) = pdu.split_at_mut(pdu.len() - MAC_I_BYTES);
             mac_i.copy_from_slice(&integrity.mac(input, message));
         }
         self.cipher.apply(input, &mut pdu[self.sn_length.header_bytes()..]);
-        pdu
     }
 
     /// Takes a PDU; `out_of_order` if RLC gave it up because it is being re-established.

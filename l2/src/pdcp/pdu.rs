@@ -36,13 +36,21 @@ impl SnLength {
 
     /// The data PDU for `sdu` in the clear, with a MAC-I of zero in the control plane.
     pub(crate) fn frame(self, count: u32, sdu: &[u8]) -> Vec<u8> {
+        let blank = [0; MAC_I_BYTES];
+        let mut pdu = [&blank[..self.header_bytes()], sdu, &blank[..self.trailer_bytes()]].concat();
+        self.number(count, &mut pdu);
+        pdu
+    }
+
+    /// Writes the header of a data PDU.
+    pub(super) fn number(self, count: u32, pdu: &mut [u8]) {
         let [_, _, high, low] = (count % self.modulus()).to_be_bytes();
         let header: &[u8] = match self {
             Self::Five => &[low],
             Self::Seven => &[DATA | low],
             Self::Twelve => &[DATA | high, low],
         };
-        [header, sdu, &[0; MAC_I_BYTES][..self.trailer_bytes()]].concat()
+        pdu[..header.len()].copy_from_slice(header);
     }
 }
 

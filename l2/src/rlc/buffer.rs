@@ -15,7 +15,7 @@ struct Queued {
     /// How many were pushed before it.
     index: u64,
     bytes: Vec<u8>,
-    deadline: u64,
+    deadline: Option<u64>,
 }
 
 /// SDUs that wait for their first transmission.
@@ -33,7 +33,7 @@ impl SendQueue {
     /// The bearer sees to it that the SDU is not empty, and that the queue stays bounded.
     pub(super) fn push(&mut self, bytes: Vec<u8>, deadline: Option<u64>) {
         self.bytes += bytes.len();
-        self.sdus.push_back(Queued { index: self.pushed, bytes, deadline: deadline.unwrap_or(u64::MAX) });
+        self.sdus.push_back(Queued { index: self.pushed, bytes, deadline });
         self.pushed += 1;
     }
 
@@ -44,7 +44,7 @@ impl SendQueue {
     /// Drops the SDUs whose time is up, but not one that is partly sent.
     pub(super) fn expire(&mut self, now: u64) {
         let first = usize::from(self.offset > 0);
-        while self.sdus.get(first).is_some_and(|sdu| sdu.deadline <= now) {
+        while self.sdus.get(first).and_then(|sdu| sdu.deadline).is_some_and(|deadline| deadline <= now) {
             self.bytes -= self.sdus.remove(first).map_or(0, |sdu| sdu.bytes.len());
             self.discarded += 1;
         }
@@ -80,10 +80,17 @@ impl SendQueue {
         }
     }
 
-    /// As much as fits in `room` bytes, length indicators included.
-    pub(super) fn take(&mut self, room: usize) -> Option<Payload> {
+    /// Gives up the SDUs of which no part has gone, with their deadlines.
+    pub(super) fn take_unsent(&mut self) -> impl Iterator<Item = (Vec<u8>, Option<u64>)> + use<> {
+        let Self { sdus, offset, .. } = std::mem::take(self);
+        sdus.into_iter().skip((offset > 0).into()).map(|sdu| (sdu.bytes, sdu.deadline))
+    }
+
+    /// As much as fits in `room` bytes, length indicators included. `seal` has the last word on each SDU
+    /// before any of it goes.
+    pub(super) fn take(&mut self, room: usize, mut seal: impl FnMut(&mut [u8])) -> Option<Payload> {
         let mut payload = Payload { starts_inside: self.offset > 0, ..Payload::default() };
-        while let Some(sdu) = self.sdus.front() {
+        while let Some(sdu) = self.sdus.front_mut() {
             let follows = !payload.data.is_empty();
             let used = payload.data.len() + indicator_bytes(payload.boundaries.len() + usize::from(follows));
             if used >= room {
@@ -91,6 +98,9 @@ impl SendQueue {
             }
             if follows {
                 payload.boundaries.push(payload.data.len());
+            }
+            if self.offset == 0 {
+                seal(&mut sdu.bytes);
             }
             let rest = &sdu.bytes[self.offset..];
             let count = rest.len().min(room - used);

@@ -111,13 +111,30 @@ impl UmSender {
 
     /// Appends one PDU of at most `max_bytes` to `out`, and gives its size: 0 if there is none.
     pub(crate) fn pull(&mut self, now: u64, max_bytes: usize, out: &mut Vec<u8>) -> usize {
+        self.pull_sealed(now, max_bytes, out, |_| {})
+    }
+
+    /// The same, and `seal` may change each SDU before any of it goes.
+    pub(crate) fn pull_sealed(
+        &mut self,
+        now: u64,
+        max_bytes: usize,
+        out: &mut Vec<u8>,
+        seal: impl FnMut(&mut [u8]),
+    ) -> usize {
         self.handle_time(now);
         let start = out.len();
-        if let Some(payload) = self.queue.take(max_bytes.saturating_sub(self.sn_length.header_bytes())) {
+        if let Some(payload) = self.queue.take(max_bytes.saturating_sub(self.sn_length.header_bytes()), seal)
+        {
             self.sn_length.emit(self.next, &payload, out);
             self.next += 1;
         }
         out.len() - start
+    }
+
+    /// Gives up the SDUs of which no part has gone, with their deadlines.
+    pub(crate) fn take_unsent(&mut self) -> impl Iterator<Item = (Vec<u8>, Option<u64>)> + use<> {
+        self.queue.take_unsent()
     }
 
     /// How many SDUs missed their deadline.

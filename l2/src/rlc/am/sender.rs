@@ -146,7 +146,8 @@ impl Sender {
             return None;
         }
         let sdus_before = self.queue.gone();
-        let payload = self.queue.take(max_bytes.saturating_sub(DATA_HEADER_BYTES).min(MAX_DATA_BYTES))?;
+        let payload =
+            self.queue.take(max_bytes.saturating_sub(DATA_HEADER_BYTES).min(MAX_DATA_BYTES), |_| {})?;
         self.pdus_without_poll = self.pdus_without_poll.saturating_add(1);
         self.bytes_without_poll = self.bytes_without_poll.saturating_add(payload.data.len() as u32);
         self.poll_owed |= config.poll_pdu.is_some_and(|limit| self.pdus_without_poll >= limit)
