@@ -16,6 +16,15 @@ use crate::messages::{ReconfigurationTrunking, TrunkingReconfig};
 /// For this long after its release, a page with a call's `callSeqNumber` is taken for a straggler.
 const STRAGGLER_MS: u64 = 1500;
 
+/// This terminal's individual call, which takes the place of one group call.
+#[derive(Clone, Copy, Debug)]
+struct Individual {
+    rank: Rank,
+    paged_at: u64,
+    /// The first trunking bearer that was set up after the page.
+    drb: Option<u8>,
+}
+
 #[derive(Debug, Default)]
 pub(super) struct Calls {
     calls: BTreeMap<Tgid, Call>,
@@ -23,8 +32,7 @@ pub(super) struct Calls {
     owners: HashMap<Rnti, Tgid>,
     /// The `callSeqNumber` of each call lately released, and the time.
     released: BTreeMap<Tgid, (u8, u64)>,
-    /// The rank of this terminal's individual call, which takes the place of one group call.
-    individual: Option<Rank>,
+    individual: Option<Individual>,
 }
 
 impl Calls {
@@ -69,17 +77,35 @@ impl Calls {
         }
     }
 
-    /// Whether an individual call of that `rank` may be taken. It then holds its place until
-    /// [`end_individual`](Self::end_individual).
-    pub(super) fn admit_individual(&mut self, rank: Rank, config: &Config, events: &mut Events) -> bool {
-        if self.individual.is_some() || self.make_room(rank, config, events) {
-            self.individual = Some(rank);
+    /// Whether an individual call of that `rank` may be taken. It then holds its place until its bearer
+    /// or the connection goes, or it has waited too long for a bearer.
+    pub(super) fn admit_individual(
+        &mut self,
+        rank: Rank,
+        now: u64,
+        config: &Config,
+        events: &mut Events,
+    ) -> bool {
+        if self.make_room(rank, config, events) {
+            self.individual = Some(Individual { rank, paged_at: now, drb: None });
         }
         self.individual.is_some()
     }
 
     pub(super) fn has_individual(&self) -> bool {
         self.individual.is_some()
+    }
+
+    /// Notes a new trunking bearer.
+    pub(super) fn handle_drb_setup(&mut self, drb: u8) {
+        if let Some(call) = &mut self.individual {
+            call.drb.get_or_insert(drb);
+        }
+    }
+
+    /// An individual call is over when its bearer goes, though the connection may stay.
+    pub(super) fn handle_drb_release(&mut self, drb: u8) {
+        self.individual.take_if(|call| call.drb == Some(drb));
     }
 
     pub(super) fn end_individual(&mut self) {
@@ -174,6 +200,7 @@ impl Calls {
 
     /// Runs the timers, and ends the calls that have been silent for `timeout_ms`.
     pub(super) fn handle_time(&mut self, now: u64, timeout_ms: u64, events: &mut Events) {
+        self.individual.take_if(|call| call.drb.is_none() && now - call.paged_at >= timeout_ms);
         let mut silent = Vec::new();
         for (&tgid, call) in &mut self.calls {
             call.handle_time(now, events);
@@ -222,7 +249,7 @@ impl Calls {
         let weakest = self.calls.iter().max_by_key(|(_, call)| (call.rank, call.started_at));
         let Some((&victim, _)) = weakest.filter(|(_, call)| rank < call.rank) else {
             // Only NAS can end an individual call, so a more urgent group is heard beside it.
-            return self.calls.len() < config.max_calls && self.individual.is_some_and(|own| rank < own);
+            return self.calls.len() < config.max_calls && self.individual.is_some_and(|own| rank < own.rank);
         };
         self.end(victim, EndCause::Preempted, events);
         true

@@ -38,8 +38,8 @@ pub struct Config {
     pub groups: Groups,
     /// How many calls are followed at once. Beyond that, a more urgent call pre-empts the least urgent.
     pub max_calls: usize,
-    /// A call of which nothing is heard for this long is taken as released. It is stretched to four
-    /// trunking paging cycles where those are longer.
+    /// A call of which nothing is heard for this long is taken as released, and so is an individual call that
+    /// gets no bearer. It is stretched to four trunking paging cycles where those are longer.
     pub call_timeout_ms: u32,
     /// Whether to sleep between paging occasions. Without it, system information and paging are read
     /// in every subframe, which also shows what a cell sends at the wrong time.

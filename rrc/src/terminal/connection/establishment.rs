@@ -52,7 +52,12 @@ impl Connection {
         camp.events.push(Event::Paged { priority: Some(priority) });
         let answers = self.subscriber.answers_calls && camp.clock.now() >= self.barring.rejected_until;
         if answers
-            && camp.calls.admit_individual(Rank::new(priority), &camp.config, &mut camp.events)
+            && camp.calls.admit_individual(
+                Rank::new(priority),
+                camp.clock.now(),
+                &camp.config,
+                &mut camp.events,
+            )
             && self.is_idle()
         {
             self.state = State::Waiting(Request { cause: EstablishmentCause::MtAccess, nas: Vec::new() });

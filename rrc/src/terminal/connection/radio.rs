@@ -121,6 +121,9 @@ impl Connection {
         (self.security.is_active() && self.drbs.iter().all(|known| known.lcid != lcid)).then_some(())?;
         self.add_bearer(lcid, channel?, config);
         self.drbs.push(Drb { identity, lcid });
+        if TRUNKING_DRBS.contains(&identity) {
+            camp.calls.handle_drb_setup(identity);
+        }
         camp.events.push(Event::DrbSetup { drb: identity, eps_bearer, lcid });
         Some(())
     }
@@ -137,10 +140,7 @@ impl Connection {
         for drb in self.drbs.extract_if(.., |drb| goes(drb)) {
             self.mac.channels().remove(drb.lcid);
             camp.events.push(Event::DrbRelease { drb: drb.identity });
-            // An individual call is over when its bearer goes, though the connection may stay.
-            if TRUNKING_DRBS.contains(&drb.identity) {
-                camp.calls.end_individual();
-            }
+            camp.calls.handle_drb_release(drb.identity);
         }
     }
 }

@@ -131,6 +131,19 @@ fn an_individual_call_does_not_keep_out_a_more_urgent_group() {
 }
 
 #[test]
+fn an_individual_call_that_gets_no_bearer_gives_its_place_back() {
+    let mut talk = Talk::new(|bench| bench.terminal.camp.config.call_timeout_ms = 2000);
+    page_individually(&mut talk, 50);
+    talk.run(1500);
+    talk.bench.page([record(&[1])]);
+    assert_eq!(talk.bench.story(), ["paged Some(50)", "connected 0x0046"]);
+    talk.run(500);
+    talk.bench.page([record(&[1])]);
+    page_individually(&mut talk, 200);
+    assert_eq!(talk.bench.story(), ["start 7", "paged Some(200)"]);
+}
+
+#[test]
 fn security_needs_the_right_key_and_a_real_integrity_algorithm() {
     let aes = Algorithm::from_identifier(2).unwrap();
     let completes = |key, integrity| {
