@@ -144,10 +144,13 @@ impl Network {
         ensure(setup.config.cell == self.setup.config.cell, "cell", || {
             "it cannot change while the cell runs".into()
         })?;
-        ensure(setup.warning_room() >= self.system.warning_room, "si.window_ms", || {
-            "the windows would no longer hold the segments of a warning".into()
+        ensure(self.system.warnings.fits(setup.warning_room()), "si.window_ms", || {
+            "the windows would no longer hold the segments of a warning that is on the air: cancel it first"
+                .into()
         })?;
         self.calls.iter().try_for_each(|call| call.plan.check_page(&setup))?;
+        // A warning that is started meanwhile has to suit the windows before the change and after it.
+        self.system.warnings.set_max_si_bytes(setup.warning_room().min(self.setup.warning_room()));
         let period = u64::from(occasions::modification_period(&self.setup.sibs.sib2));
         match &mut self.change {
             Some(change) => change.setup = setup,
@@ -228,6 +231,7 @@ impl Network {
     }
 
     fn apply(&mut self, setup: Setup) {
+        self.system.warnings.set_max_si_bytes(setup.warning_room());
         self.scheduler.set_settings(setup.settings.clone());
         self.setup = setup;
     }

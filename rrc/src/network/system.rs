@@ -28,8 +28,6 @@ struct Window {
 #[derive(Debug)]
 pub(super) struct System {
     pub(super) warnings: Broadcaster,
-    /// The longest SI message of a warning.
-    pub(super) warning_room: usize,
     pub(super) value_tag: u8,
     sib1: Sib1,
     sib1_bytes: Vec<u8>,
@@ -42,7 +40,6 @@ impl System {
     pub(super) fn new(setup: &Setup) -> Self {
         Self {
             warnings: Broadcaster::new(setup.warning_room()),
-            warning_room: setup.warning_room(),
             value_tag: 0,
             sib1: setup.sibs.sib1.clone(),
             sib1_bytes: Vec::new(),

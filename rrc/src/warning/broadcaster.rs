@@ -98,6 +98,11 @@ impl Request {
     }
 }
 
+/// The longest segment in an SI message of `max_si_bytes`.
+fn segment_octets(max_si_bytes: usize) -> usize {
+    max_si_bytes.saturating_sub(SEGMENT_OVERHEAD).max(1)
+}
+
 /// The blocks of one warning in one kind of SIB.
 #[derive(Clone, Debug)]
 struct Transmission {
@@ -142,10 +147,7 @@ pub struct Broadcaster {
 impl Broadcaster {
     /// A broadcaster whose blocks, each alone in an SI message, take at most `max_si_bytes`.
     pub fn new(max_si_bytes: usize) -> Self {
-        Self {
-            segment_octets: max_si_bytes.saturating_sub(SEGMENT_OVERHEAD).max(1),
-            carousels: Default::default(),
-        }
+        Self { segment_octets: segment_octets(max_si_bytes), carousels: Default::default() }
     }
 
     /// Starts a warning. It replaces one that differs only in its update number.
@@ -193,12 +195,33 @@ impl Broadcaster {
         self.is_active(SibType::SibType12)
     }
 
+    /// Whether every segment on the air fits an SI message of `max_si_bytes`. They cannot be cut anew,
+    /// as a terminal would join old ones to new.
+    pub(crate) fn fits(&self, max_si_bytes: usize) -> bool {
+        let mut sibs = self.transmissions().flat_map(|transmission| &transmission.sibs);
+        sibs.all(|sib| match sib {
+            Sib::Sib11(Sib11 { segment, .. }) | Sib::Sib12(Sib12 { segment, .. }) => {
+                segment.len() <= segment_octets(max_si_bytes)
+            }
+            _ => true,
+        })
+    }
+
+    /// Sets the size for the warnings that are started from now on.
+    pub(crate) fn set_max_si_bytes(&mut self, max_si_bytes: usize) {
+        self.segment_octets = segment_octets(max_si_bytes);
+    }
+
     fn place_of(sib: SibType) -> Option<usize> {
         SIB_TYPES.iter().position(|&known| known == sib)
     }
 
+    fn transmissions(&self) -> impl Iterator<Item = &Transmission> {
+        self.carousels.iter().flat_map(|carousel| &carousel.0)
+    }
+
     fn requests(&self) -> impl Iterator<Item = &Request> {
-        self.carousels.iter().flat_map(|carousel| &carousel.0).map(|transmission| &transmission.request)
+        self.transmissions().map(|transmission| &transmission.request)
     }
 
     fn remove(&mut self, unwanted: impl Fn(&Request) -> bool) {

@@ -100,3 +100,23 @@ fn segments_are_not_interleaved_and_a_cancelled_warning_leaves_the_air() {
         [0, 320, 640, 960, 1280]
     );
 }
+
+#[test]
+fn the_windows_may_shrink_unless_a_warning_on_the_air_needs_them() {
+    let mut config = Config::new(cell(Bandwidth::Mhz1_4, None));
+    config.cfi = Some(2);
+    let mut air = Air::with_listener(config.clone());
+    let text = "x".repeat(300);
+    (config.cfi, config.cell_failure) = (Some(3), true);
+    air.network().warnings().start(&Request::new(PRESIDENTIAL, 1).with_text(&text)).unwrap();
+    assert!(air.network().reconfigure(config.clone()).unwrap_err().to_string().contains("cancel it first"));
+
+    air.network().warnings().cancel(PRESIDENTIAL);
+    air.network().reconfigure(config).unwrap();
+    air.network().warnings().start(&Request::new(MONTHLY_TEST, 1).with_text(&text)).unwrap();
+    air.run(1500);
+    // It was cut for the windows that have now come, so a terminal that arrives can read it.
+    let late = air.add(terminal::Config::default());
+    air.run(2000);
+    assert_eq!(alerts(&air.handsets[late]), [(12, MONTHLY_TEST, 1, Some(text))]);
+}
