@@ -1,8 +1,11 @@
 //! The virtual radio, against itself and against libzmq.
 
+use std::io::Read as _;
+use std::net::{TcpListener, TcpStream};
 use std::process::{Command, Stdio};
 use std::sync::atomic::Ordering;
 use std::thread;
+use std::time::{Duration, Instant};
 
 use btrunc_hw::{Complex32, Fault, Radio, RadioConfig, Read, Transmit, open_radio};
 use btrunc_testkit::has_tool;
@@ -67,7 +70,7 @@ fn each_terminal_in_turn_shares_the_cells_sample_count() {
     let terminals = thread::spawn(move || {
         for _ in 0..2 {
             echo(&mut open_radio(&config(&terminal, false)).unwrap(), 100_000);
-            thread::sleep(std::time::Duration::from_millis(300));
+            thread::sleep(Duration::from_millis(300));
         }
         stop.store(true, Ordering::Relaxed);
     });
@@ -132,4 +135,21 @@ fn a_late_burst_is_counted_and_a_busy_port_named() {
     radio.sink.as_mut().unwrap().write(50, &[&[Complex32::ONE; 100]], true).unwrap();
     assert_eq!(radio.source.monitor().count(Fault::LateTransmit), 1);
     assert_says(open_radio(&config(&terminal, false)), &["cannot listen", "tx_port"]);
+}
+
+#[test]
+fn a_silent_peer_on_either_port_is_named_and_holds_nothing_up() {
+    let silent = TcpListener::bind("127.0.0.1:0").unwrap();
+    let (_, terminal) = zmq_pair();
+    let own_port: u16 = terminal.split(['=', ',']).nth(1).unwrap().parse().unwrap();
+    let device = format!("zmq:tx_port={own_port},rx_port={}", silent.local_addr().unwrap().port());
+    let began = Instant::now();
+    let radio = open_radio(&config(&device, false)).unwrap();
+    assert!(radio.source.info().warnings.concat().contains("does not answer"));
+
+    let mut greeting = Vec::new();
+    TcpStream::connect(("127.0.0.1", own_port)).unwrap().read_to_end(&mut greeting).unwrap();
+    assert_eq!(greeting.len(), 64);
+    // Far more than the two handshakes take, and less than one pause within a message may.
+    assert!(began.elapsed() < Duration::from_secs(29));
 }

@@ -47,17 +47,16 @@ impl Receiver {
         let (stop, is_cell) = (config.stop.clone(), config.is_cell);
         let mut receiver =
             Self { lanes: lanes.collect(), info, server, stop, is_cell, arriving: Some(0), next: 0 };
-        match receiver.lanes[0].connect() {
-            Ok(true) => {}
+        let (peer, address) = (if is_cell { "a terminal" } else { "a cell" }, addresses[0]);
+        let warning = match receiver.lanes[0].connect() {
+            Ok(true) => None,
             Err(error) if error.kind() == ErrorKind::InvalidData => return Err(receiver.refused(&error)),
-            _ => {
-                let peer = if is_cell { "a terminal" } else { "a cell" };
-                receiver
-                    .info
-                    .warnings
-                    .push(format!("waiting for {peer} to appear at tcp://{}", addresses[0]));
-            }
-        }
+            Err(error) if error.kind() == ErrorKind::TimedOut => Some(format!(
+                "waiting for {peer} at tcp://{address}: what listens there does not answer, so it is busy or is another program"
+            )),
+            _ => Some(format!("waiting for {peer} to appear at tcp://{address}")),
+        };
+        receiver.info.warnings.extend(warning);
         Ok(receiver)
     }
 

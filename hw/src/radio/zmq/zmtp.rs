@@ -10,12 +10,15 @@ const MORE: u8 = 1;
 const LONG: u8 = 2;
 const COMMAND: u8 = 4;
 
-/// How long a peer may pause within a message, or in the handshake.
+/// How long a peer may pause within a message.
 const PATIENCE: Duration = Duration::from_secs(30);
+/// And in the handshake. Giving that up loses nothing, since the side that connects tries again.
+const HANDSHAKE_PATIENCE: Duration = Duration::from_secs(1);
 
 /// A connection on which the handshake is done.
 pub(super) struct Connection {
     stream: BufReader<TcpStream>,
+    patience: Duration,
 }
 
 impl Connection {
@@ -25,7 +28,7 @@ impl Connection {
         stream.set_nodelay(true)?;
         stream.set_read_timeout(Some(IDLE))?;
         stream.set_write_timeout(Some(PATIENCE))?;
-        let mut connection = Self { stream: BufReader::new(stream) };
+        let mut connection = Self { stream: BufReader::new(stream), patience: HANDSHAKE_PATIENCE };
         let mut greeting = [0; 64];
         (greeting[0], greeting[9], greeting[10]) = (0xff, 0x7f, 3);
         greeting[12..16].copy_from_slice(b"NULL");
@@ -49,7 +52,7 @@ impl Connection {
         if !theirs.windows(expected.len()).any(|window| window.eq_ignore_ascii_case(&expected)) {
             return Err(refusal(&format!("it is not a ZeroMQ {wanted} socket")));
         }
-        Ok(connection)
+        Ok(Self { patience: PATIENCE, ..connection })
     }
 
     /// Sends a request or a reply: an empty delimiter, then `body`.
@@ -92,8 +95,9 @@ impl Connection {
             match self.stream.read(body) {
                 Ok(0) => return Err(ErrorKind::UnexpectedEof.into()),
                 Ok(count) => body = &mut body[count..],
-                Err(error) if is_pause(&error) && waited < PATIENCE => waited += IDLE,
-                Err(error) => return Err(error),
+                Err(error) if !is_pause(&error) => return Err(error),
+                Err(_) if waited < self.patience => waited += IDLE,
+                Err(_) => return Err(ErrorKind::TimedOut.into()),
             }
         }
         Ok(())
