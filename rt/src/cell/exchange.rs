@@ -3,11 +3,14 @@
 
 use btrunc_l2::security::{Kasme, Kenb};
 use btrunc_phy::{Pci, Rnti};
-use btrunc_rrc::STmsi;
 use btrunc_rrc::network::Event;
+use btrunc_rrc::{STmsi, Tgid};
 
 use super::Site;
 use crate::scenario::{Action, HANG_MS};
+
+/// How long after the start of one round of pages a callee that has not answered is paged again.
+const RING_MS: u64 = 300;
 
 /// The keys under which the lab cell secures every terminal. It has no core network to authenticate
 /// against, so they are fixed and public, and protect nothing.
@@ -57,8 +60,8 @@ pub(super) struct Session {
     /// The caller first.
     parties: Vec<Party>,
     for_ms: Option<u64>,
-    /// Whether the callee or the group has been paged.
-    announced: bool,
+    /// When the group was paged, or the callee last was.
+    announced_ms: Option<u64>,
     ends_ms: Option<u64>,
 }
 
@@ -66,7 +69,7 @@ impl Session {
     pub(super) fn new(purpose: Purpose, terminals: &[usize], for_ms: Option<u64>) -> Self {
         let parties =
             terminals.iter().map(|&terminal| Party { terminal, drb: None, confirmed: false }).collect();
-        Self { purpose, parties, for_ms, announced: false, ends_ms: None }
+        Self { purpose, parties, for_ms, announced_ms: None, ends_ms: None }
     }
 
     pub(super) fn holds_floor(&self, group: usize) -> bool {
@@ -90,16 +93,13 @@ impl Site {
     /// Why a step cannot be taken now, if it cannot.
     pub(super) fn obstacle(&self, action: &Action) -> Option<String> {
         let name = |terminal: usize| &self.scenario.terminals()[terminal].name;
-        let purposes = |terminal| {
-            self.sessions.iter().filter(move |session| session.has(terminal)).map(|session| session.purpose)
-        };
         match *action {
-            Action::Talk { terminal, group, .. } => purposes(terminal)
-                .any(|purpose| purpose == Purpose::Floor { group })
+            Action::Talk { terminal, group, .. } => self
+                .has_session(terminal, Some(self.scenario.groups()[group].tgid()))
                 .then(|| format!("{} is talking to that group already", name(terminal))),
             Action::Dial { caller, callee, .. } => [caller, callee]
                 .into_iter()
-                .find(|&party| purposes(party).any(|purpose| matches!(purpose, Purpose::Individual { .. })))
+                .find(|&party| self.has_session(party, None))
                 .map(|busy| format!("{} is in an individual call already", name(busy))),
             _ => None,
         }
@@ -152,17 +152,8 @@ impl Site {
             let mut session = self.sessions[index].clone();
             let members: Vec<_> =
                 session.parties.iter().map(|party| self.members[party.terminal].clone()).collect();
-            if !session.announced && members[0].place.is_some() {
-                session.announced = true;
-                match session.purpose {
-                    Purpose::Floor { group } if !self.calls.contains_key(&group) => {
-                        self.start_call(group, &Vec::from_iter(0..self.stations.len()), None);
-                    }
-                    Purpose::Individual { priority } if members[1].place.is_none() => {
-                        self.page(session.parties[1].terminal, Some(priority));
-                    }
-                    _ => {}
-                }
+            if members[0].place.is_some() {
+                self.announce(&mut session);
             }
             if !session.is_set_up() && members.iter().all(|member| member.secured) {
                 self.set_up(&mut session);
@@ -178,6 +169,38 @@ impl Site {
         }
         self.members[terminal] = Member::default();
         self.end_sessions(|session| session.has(terminal));
+    }
+
+    /// Ends what a terminal has asked for and not got, as its user gives up.
+    pub(crate) fn withdraw(&mut self, terminal: usize) {
+        self.end_sessions(|session| session.parties[0].terminal == terminal && !session.is_set_up());
+    }
+
+    /// Whether a terminal has or awaits the floor of a group, or for `None` an individual call.
+    pub(crate) fn has_session(&self, terminal: usize, floor: Option<Tgid>) -> bool {
+        self.sessions.iter().filter(|session| session.has(terminal)).any(|session| match session.purpose {
+            Purpose::Floor { group } => floor == Some(self.scenario.groups()[group].tgid()),
+            Purpose::Individual { .. } => floor.is_none(),
+        })
+    }
+
+    /// Starts a talker's call if there is none, and rings a callee until it connects.
+    fn announce(&mut self, session: &mut Session) {
+        match session.purpose {
+            Purpose::Floor { group } if session.announced_ms.is_none() => {
+                if !self.calls.contains_key(&group) {
+                    self.start_call(group, &Vec::from_iter(0..self.stations.len()), None);
+                }
+            }
+            Purpose::Individual { priority }
+                if self.members[session.parties[1].terminal].place.is_none()
+                    && session.announced_ms.is_none_or(|last_ms| self.now_ms >= last_ms + RING_MS) =>
+            {
+                self.page(session.parties[1].terminal, Some(priority));
+            }
+            _ => return,
+        }
+        session.announced_ms = Some(self.now_ms);
     }
 
     /// A terminal that gives no identity is taken for the first one of the scenario that is missing.

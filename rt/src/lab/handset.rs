@@ -70,6 +70,11 @@ impl Handset {
         self.waiting.push_back(speech);
     }
 
+    /// Drops what it has yet to say in calls that are no longer `wanted`.
+    pub(super) fn retain_waiting(&mut self, wanted: impl Fn(Origin) -> bool) {
+        self.waiting.retain(|speech| wanted(speech.origin));
+    }
+
     /// Sends the SDUs that are due, and gives them.
     pub(super) fn speak(&mut self, now_ms: u64) -> Vec<(Origin, Vec<u8>)> {
         let mut said = Vec::new();
@@ -136,11 +141,9 @@ impl Handset {
             News::DrbRelease { drb, .. } => self.speaking.retain(|&(own, _)| own != drb),
             News::Disconnected(cause) => {
                 self.speaking.clear();
-                // A release may cross the next push of the button. After a refusal, the user gives up.
+                // A release may cross the next push of the button.
                 if cause == DisconnectCause::Released && !self.waiting.is_empty() {
                     self.connect();
-                } else {
-                    self.waiting.clear();
                 }
             }
             _ => {}

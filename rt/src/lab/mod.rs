@@ -26,7 +26,7 @@ use std::time::Duration;
 pub use air::Air;
 use btrunc_hw::Result;
 use btrunc_rrc::Tgid;
-use btrunc_rrc::terminal::{self, EndCause};
+use btrunc_rrc::terminal::{self, DisconnectCause, EndCause};
 pub use ledger::{Origin, Reception};
 
 use self::air::Uplink;
@@ -127,6 +127,10 @@ impl Lab {
         }
         self.events.extend(std::iter::from_fn(|| self.site.poll_event()).map(Event::Site));
         for terminal in 0..self.handsets.len() {
+            self.handsets[terminal].retain_waiting(|origin| match origin {
+                Origin::Group(tgid) => self.site.has_session(terminal, Some(tgid)),
+                Origin::Terminal(_) => self.site.has_session(terminal, None),
+            });
             self.handsets[terminal]
                 .listen(&self.site)
                 .into_iter()
@@ -210,6 +214,11 @@ impl Lab {
         {
             // A terminal does not play its own voice back.
             return;
+        }
+        if let EventKind::Terminal(terminal::Event::Disconnected(cause)) = event.kind
+            && cause != DisconnectCause::Released
+        {
+            self.site.withdraw(terminal);
         }
         let known = self.ledger.receptions.len();
         if let EventKind::Terminal(news) = &event.kind {

@@ -440,3 +440,24 @@ fn a_terminal_that_is_talking_or_in_a_call_cannot_begin_again() {
         assert_eq!(played.count(|news| matches!(news, News::Disconnected(_))), listeners);
     }
 }
+
+#[test]
+fn a_callee_that_is_off_is_rung_until_it_answers_or_the_caller_leaves() {
+    let dial = "{ at_ms = 60, dial = 'a', to = 'b', for_ms = 100 }";
+    for (steps, calls, connections) in
+        [(dial.to_owned(), 2, 2), (format!("{dial}, {{ at_ms = 150, disconnect = 'a' }}"), 0, 1)]
+    {
+        let played =
+            play(&pair(&steps).replace("'b', antennas", "'b', on_ms = 380, antennas").replace("700", "750"));
+        assert_eq!(played.tally(), vec![(5, 0); calls]);
+        assert_eq!(played.count(|news| matches!(news, News::Connected { .. })), connections);
+    }
+}
+
+#[test]
+fn a_talker_that_was_rejected_may_push_again() {
+    let talk = |at_ms| format!("{{ at_ms = {at_ms}, talk = 'a', group = 'g' }}");
+    let scenario =
+        pair(&[talk(60), talk(200)].join(", ")).replace("700", "250\ncell.connections.max_terminals = 0");
+    assert_eq!(play(&scenario).count(|news| matches!(news, News::Disconnected(_))), 2);
+}
