@@ -19,11 +19,12 @@ fn standard_input_gives_the_same_packets_as_the_file() {
 fn each_bad_file_gets_its_cause_and_its_status() {
     let folder = Folder::new();
     let good = fs::read(&call().samples).unwrap();
-    let cases: [(&[u8], &str, i32, &str); 6] = [
+    let cases: [(&[u8], &str, i32, &str); 7] = [
         (&[], "--rate 1.92M", 2, "is empty"),
         (&good[..8003], "", 2, "--rate"),
         (&good[..8003], "--rate 1.92M", 1, "cut short"),
         (&[0; 800_000], "--rate 1.92M", 1, "every sample is zero"),
+        (&[0; 800_000], "--rate 1.92M --real-time", 1, "every sample is zero"),
         (&[0xff; 800_000], "--rate 1.92M", 1, "NaN"),
         (&good[..800_000], "--rate 1.92M --format ci16", 1, "try --format cf32"),
     ];

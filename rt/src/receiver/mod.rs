@@ -11,7 +11,7 @@ mod protocol;
 mod scan;
 mod stages;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 mod work;
 
 use btrunc_hw::StreamInfo;

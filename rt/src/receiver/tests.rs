@@ -47,7 +47,7 @@ struct Replay {
     counted: bool,
 }
 
-fn replay(gap: std::ops::Range<usize>, counted: bool) -> Box<dyn Source> {
+pub(crate) fn replay(gap: std::ops::Range<usize>, counted: bool) -> Box<dyn Source> {
     Box::new(Replay { info: StreamInfo::new(3.84e6, 1), monitor: Arc::default(), next: 0, gap, counted })
 }
 
@@ -74,7 +74,7 @@ impl Source for Replay {
     }
 }
 
-fn config(threads: usize) -> Config {
+pub(crate) fn config(threads: usize) -> Config {
     Config { threads: Some(threads), blocks: true, ..Config::new(terminal::Config::new(Groups::All)) }
 }
 

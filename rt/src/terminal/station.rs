@@ -185,3 +185,40 @@ impl Worker {
         status.counters.dropped_sdus = self.dropped.dropped_sdus;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use btrunc_hw::{Format, Outputs, SigmfWriter};
+    use btrunc_rrc::terminal;
+
+    use super::*;
+    use crate::receiver::Paced;
+    use crate::receiver::tests::{config, replay};
+
+    #[test]
+    fn packets_that_the_caller_has_no_room_for_are_counted() {
+        let (source, folder) = (Paced::new(replay(0..0, true)).unwrap(), tempfile::tempdir().unwrap());
+        let info = source.info().clone();
+        let sink =
+            SigmfWriter::create(&folder.path().join("uplink"), &info, Format::CF32, &Outputs::new(false));
+        let (events, mut unread) = ring(60);
+        let worker = Worker {
+            talker: Talker::new(info.rate, 1, &Config::new(config(1))).unwrap(),
+            source: Box::new(source),
+            sink: Box::new(sink.unwrap()),
+            buffers: Buffers::lasting(&info, READ_S),
+            dropped: Counters::default(),
+            events,
+            commands: ring(1).1,
+            stop: Arc::default(),
+        };
+        let counters = worker.run().status.counters;
+        let is_sdu = |event: &Event| matches!(event.kind, EventKind::Terminal(terminal::Event::Sdu { .. }));
+        let kept = std::iter::from_fn(|| unread.try_recv()).filter(is_sdu).count() as u64;
+        assert!(
+            0 < kept && kept < counters.sdus && counters.dropped_sdus < counters.dropped_events,
+            "{kept} {counters:?}"
+        );
+        assert_eq!(kept + counters.dropped_sdus, counters.sdus);
+    }
+}
