@@ -14,10 +14,12 @@ use crate::ofdm::Grid;
 use crate::simd::{Complex, Floats, MAX_LANES, dispatch, unrolled};
 use crate::{Bandwidth, Ports};
 
-/// An element is empty if its power is below the first share of a usual PDCCH's, and below the second
-/// by so many deviations of the noise.
-const WEAKEST: f32 = 0.08;
+/// Shares of a usual PDCCH's power. An element is empty if it has less than the first, or less than the
+/// second and is lost in the noise; and in either case only if the noise could not hide the third.
+const NEGLIGIBLE: f32 = 0.02;
+const FAINT: f32 = 0.08;
 const WEAK: f32 = 0.4;
+/// The deviations by which the noise may change an element's power.
 const DEVIATIONS: f32 = 6.0;
 
 /// The subcarriers that are read for a resource-element group: its own four or six, and a few more.
@@ -66,6 +68,7 @@ impl Occupancy {
         });
         let regs = (self.antennas * CCE_REGS) as f32;
         let (noise, pilots_noise) = (regs * REG_ELEMENTS as f32, regs * pilots.iter().sum::<f32>());
+        let doubt = DEVIATIONS * noise.sqrt();
 
         vectorised(
             #[inline(always)]
@@ -83,9 +86,8 @@ impl Occupancy {
                     }
                     let excess = heard.iter().sum::<f32>() - noise;
                     let usual = per_pilot * (reference.iter().sum::<f32>() - pilots_noise);
-                    occupied |=
-                        u128::from(excess > (WEAKEST * usual).min(WEAK * usual - DEVIATIONS * noise.sqrt()))
-                            << cce;
+                    let least = doubt.max(NEGLIGIBLE * usual).min(FAINT * usual).min(WEAK * usual - doubt);
+                    occupied |= u128::from(excess > least) << cce;
                 }
                 occupied
             },

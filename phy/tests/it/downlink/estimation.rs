@@ -90,3 +90,22 @@ fn unannounced_mbsfn_subframes_do_not_spoil_the_next() {
         }
     }
 }
+
+#[test]
+fn a_pdcch_is_read_from_14_db_below_the_reference_signals_to_10_db_above() {
+    for (ports, power_db) in Ports::ALL.into_iter().flat_map(|ports| [(ports, -14.0), (ports, 10.0)]) {
+        let mut air = Air::new(cell(Bandwidth::Mhz5, ports, None), 1, "AWGN", 28.0);
+        for count in 0..5 {
+            air.begin(Tti::from_count(count), 3);
+            air.call(Rnti(70), localized(0, 4), 4, Aggregation::Four);
+            let usual = air.transmitter.transmit(&air.schedule).unwrap().to_vec();
+            air.schedule.pdcch.clear();
+            let mut sent = air.transmitter.transmit(&air.schedule).unwrap().to_vec();
+            for (sample, usual) in sent.iter_mut().flatten().zip(usual.iter().flatten()) {
+                *sample += (usual - *sample) * 10_f32.powf(power_db / 20.0);
+            }
+            air.propagate_samples(&sent);
+            assert!(air.decodes_all(), "{ports:?} at {power_db} dB, subframe {count}");
+        }
+    }
+}
