@@ -28,6 +28,11 @@ pub(super) fn crs_symbols(
     all.into_iter().take_while(move |&symbol| symbol < symbols)
 }
 
+/// Whether the `row`-th of those symbols has them on the lower comb, 0, or on the upper, 1.
+pub(super) fn comb(pci: Pci, port: usize, row: usize) -> usize {
+    (usize::from(pci.get()) / 3 + port + row) % 2
+}
+
 #[derive(Clone)]
 struct Sequence {
     made_for: Option<(Pci, CyclicPrefix)>,

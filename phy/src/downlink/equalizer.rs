@@ -1,4 +1,7 @@
 //! Undoes the channel and transmit diversity by maximum-ratio combining (TS 36.211 6.3.4.3).
+//!
+//! Transmit diversity counts on one channel for both subcarriers of a pair. Where echoes make them differ,
+//! each symbol leaks into the other, and the pair's two equations are solved instead.
 
 use std::ops::{AddAssign, Range};
 
@@ -144,16 +147,22 @@ impl Equalizer {
         run: &Run,
     ) {
         let ((a, b), (c, d)) = (scheme.ports(self.len / 2), scheme.ports(self.len / 2 + 1));
-        match scheme {
-            Scheme::Single => self.push_from([a], grid, estimator, moment, run),
-            Scheme::Pair(..) => self.push_from([a, b], grid, estimator, moment, run),
-            Scheme::Alternating => self.push_from([a, b, c, d], grid, estimator, moment, run),
+        match (scheme, estimator.neighbours_differ()) {
+            (Scheme::Single, _) => self.push_from::<_, false>([a], grid, estimator, moment, run),
+            (Scheme::Pair(..), false) => self.push_from::<_, false>([a, b], grid, estimator, moment, run),
+            (Scheme::Pair(..), true) => self.push_from::<_, true>([a, b], grid, estimator, moment, run),
+            (Scheme::Alternating, false) => {
+                self.push_from::<_, false>([a, b, c, d], grid, estimator, moment, run)
+            }
+            (Scheme::Alternating, true) => {
+                self.push_from::<_, true>([a, b, c, d], grid, estimator, moment, run)
+            }
         }
         self.len += run.len();
     }
 
     /// The first two of `ports` send the first pair of symbols.
-    fn push_from<const PORTS: usize>(
+    fn push_from<const PORTS: usize, const SOLVE: bool>(
         &mut self,
         ports: [usize; PORTS],
         grid: &Grid,
@@ -176,7 +185,7 @@ impl Equalizer {
             let cursor = Cursor::new(run, at);
             let (mut symbols, mut gain) = (Complex::<F>::splat(C32::ZERO), F::splat(0.0));
             for branch in branches {
-                let (matched, power) = branch.matched(cursor, moment.fraction);
+                let (matched, power) = branch.matched::<F, SOLVE>(cursor, moment.fraction);
                 symbols = symbols.add_scaled(matched, F::splat(branch.weight));
                 gain = gain.add_product(power, F::splat(branch.weight));
             }
@@ -189,7 +198,7 @@ impl Equalizer {
 impl<const PORTS: usize> Branch<'_, PORTS> {
     /// The matched filter's output and the channel's power, `fraction` of the way between the anchors.
     #[inline(always)]
-    fn matched<F: Floats>(&self, cursor: Cursor, fraction: f32) -> (Complex<F>, F) {
+    fn matched<F: Floats, const SOLVE: bool>(&self, cursor: Cursor, fraction: f32) -> (Complex<F>, F) {
         let signal = cursor.read::<F>(self.signal);
         let [mut a, mut b, c, d] = unrolled!(port in 0..4 => {
             let [before, after] = self.channels[port % PORTS];
@@ -203,8 +212,17 @@ impl<const PORTS: usize> Branch<'_, PORTS> {
             let odd_pairs = F::from_fn(|lane| (lane / 2 % 2) as f32);
             (a, b) = (a.towards(c, odd_pairs), b.towards(d, odd_pairs));
         }
-        let (other, signs) = (b.mul_conj(signal), F::from_fn(|lane| if lane % 2 == 0 { 1.0 } else { -1.0 }));
-        let other = Complex { re: other.re.swap_pairs(), im: other.im.swap_pairs() };
+        let signs = F::from_fn(|lane| if lane % 2 == 0 { 1.0 } else { -1.0 });
+        if SOLVE {
+            // The partner's channel cancels the partner's symbol, and leaves ours times the determinant.
+            let (partner_a, partner_b) = (a.swap_pairs(), b.swap_pairs());
+            let solved = signal.mul_conj(partner_a).add_scaled(b.mul_conj(signal.swap_pairs()), signs);
+            let determinant = a.mul_conj(partner_a) + b.mul_conj(partner_b);
+            let noise = (partner_a.norm_sqr() + b.norm_sqr()).max(F::splat(f32::MIN_POSITIVE));
+            let factor = determinant.scaled(F::splat(1.0) / noise);
+            return (solved.mul_conj(factor), determinant.mul_conj(factor).re);
+        }
+        let other = b.mul_conj(signal).swap_pairs();
         (signal.mul_conj(a).add_scaled(other, signs), a.norm_sqr() + b.norm_sqr().swap_pairs())
     }
 }

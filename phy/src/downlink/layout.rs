@@ -22,7 +22,7 @@ pub(super) fn crs_offset(pci: Pci, cp: CyclicPrefix, port: usize, symbol: usize)
 }
 
 /// The symbols of `subframe` that carry the SSS and the PSS.
-pub(super) fn sync_symbols(cell: &Cell, subframe: u8) -> (Option<usize>, Option<usize>) {
+pub(crate) fn sync_symbols(cell: &Cell, subframe: u8) -> (Option<usize>, Option<usize>) {
     match (cell.duplex, subframe % 5) {
         (Duplex::Fdd, 0) => (Some(cell.cp.slot_symbols() - 2), Some(cell.cp.slot_symbols() - 1)),
         (Duplex::Tdd, 0) => (Some(cell.cp.symbols() - 1), None),

@@ -2,15 +2,19 @@
 
 use std::f32::consts::TAU;
 
-use super::crs::{Crs, Place, SPACING, crs_symbols};
+use super::crs::{Crs, Place, SPACING, comb, crs_symbols};
 use super::pilots::{self, Pilots};
 use crate::isa::Isa;
-use crate::ofdm::{Grid, Row};
+use crate::ofdm::{Grid, MAX_ANTENNAS, Row};
 use crate::simd::{Complex, Floats, dispatch};
 use crate::{C32, Pci, Ports, SUBCARRIER_HZ};
 
 const PILOT_SPACING_HZ: f32 = SPACING as f32 * SUBCARRIER_HZ as f32;
 const SLOT_S: f32 = 0.5e-3;
+/// Echoes have cancelled a correlation across frequency that is below this share of the one across time.
+const CANCELLED: f32 = 0.35;
+/// The square of a correlation across time, times the reference signals, that noise does not reach.
+const CLEAR: f32 = 20.0;
 
 /// What one subframe shows of a cell. Powers are linear, per resource element, in the units of the
 /// samples, and averaged over the antennas.
@@ -26,7 +30,8 @@ pub struct Measurement {
     /// The carrier error left in the grid, within ±1 kHz; positive if the signal lies above. `None`
     /// unless the grid reaches into the second slot.
     pub frequency_error_hz: Option<f32>,
-    /// The channel's mean delay in the grid, within ±5.5 µs; positive if the signal comes late.
+    /// The channel's mean delay in the grid, within ±5.5 µs, or ±11 µs among strong echoes; positive
+    /// if the signal comes late.
     pub delay_s: f32,
     /// How alike neighbouring reference signals are, 0 to 1: about S / (S + N) if the cell is there,
     /// and about `1 / sqrt(pilots)` if it is not.
@@ -45,7 +50,8 @@ impl Measurement {
 /// Measures any cell whose timing a grid follows.
 pub struct Meter {
     crs: Crs,
-    pilots: Box<[Pilots; 4]>,
+    /// By antenna and port, then by symbol.
+    pilots: Vec<[Pilots; 4]>,
 }
 
 impl Default for Meter {
@@ -57,7 +63,7 @@ impl Default for Meter {
 impl Meter {
     /// A meter for any cell.
     pub fn new() -> Self {
-        Self { crs: Crs::new(), pilots: Box::new([Pilots::EMPTY; 4]) }
+        Self { crs: Crs::new(), pilots: vec![[Pilots::EMPTY; 4]; 2 * MAX_ANTENNAS] }
     }
 
     /// Measures port 0, and port 1 if the cell has it, in all the symbols that `grid` holds: so leave
@@ -70,10 +76,11 @@ impl Meter {
         let (mut across, mut along, mut power, mut noise, mut rssi) = (C32::ZERO, C32::ZERO, 0.0, 0.0, 0.0);
         for antenna in 0..grid.antennas() {
             for port in 0..ports {
-                for (pilots, symbol) in self.pilots.iter_mut().zip(symbols.clone()) {
+                let path = &mut self.pilots[2 * antenna + port];
+                for (pilots, symbol) in path.iter_mut().zip(symbols.clone()) {
                     self.crs.extract(Place { pci, cp, subframe, symbol, port }, grid, antenna, pilots);
                 }
-                let heard = &self.pilots[..rows];
+                let heard = &path[..rows];
                 let turn = pilots::correlation(heard, heard, 1);
                 across += turn;
                 along += pilots::correlation(heard, pilots::second_slot(heard), 0);
@@ -89,17 +96,40 @@ impl Meter {
         }
         let paths = (grid.antennas() * ports) as f32;
         let pairs = rows.saturating_sub(2);
+        let pilots = grid.antennas() * ports * rows * 2 * grid.bandwidth().prb();
         // Noise drops out of both correlations; delay spread lowers one, and Doppler spread the other.
-        let rsrp = (across.norm() / rows as f32).max(along.norm() / pairs.max(1) as f32) / paths;
+        let steady = along.norm() * rows as f32 / pairs.max(1) as f32;
+        let (mut alike, mut spacing_hz) = (across.norm(), PILOT_SPACING_HZ);
+        // Two like paths 5.6 µs apart cancel in neighbouring reference signals, but not at half the spacing.
+        if alike < CANCELLED * steady && (steady / power).powi(2) * pilots as f32 > CLEAR {
+            let closer = self.staggered(pci, grid.antennas(), ports, rows);
+            if closer.norm() > alike {
+                (across, alike, spacing_hz) = (closer, closer.norm(), spacing_hz / 2.0);
+            }
+        }
+        let rsrp = alike.max(steady) / rows as f32 / paths;
         Measurement {
             rsrp,
             rsrq: rsrp / (12.0 * rssi / (grid.antennas() * rows) as f32),
             noise: noise / paths,
             frequency_error_hz: (pairs > 0).then(|| along.arg() / (TAU * SLOT_S)),
-            delay_s: -across.arg() / (TAU * PILOT_SPACING_HZ),
-            coherence: (across.norm() / power).min(1.0),
-            pilots: grid.antennas() * ports * rows * 2 * grid.bandwidth().prb(),
+            delay_s: -across.arg() / (TAU * spacing_hz),
+            coherence: (alike / power).min(1.0),
+            pilots,
         }
+    }
+
+    /// The correlation of the reference signals just read with those three subcarriers lower, in the
+    /// symbol before or after: summed over the paths, and scaled as if each of the `rows` gave one.
+    fn staggered(&self, pci: Pci, antennas: usize, ports: usize, rows: usize) -> C32 {
+        let mut sum = C32::ZERO;
+        for (antenna, port) in (0..antennas).flat_map(|antenna| (0..ports).map(move |port| (antenna, port))) {
+            for pair in self.pilots[2 * antenna + port][..rows].chunks_exact(2) {
+                let (lower, upper) = (&pair[comb(pci, port, 0)..][..1], &pair[comb(pci, port, 1)..][..1]);
+                sum += pilots::correlation(lower, upper, 0) + pilots::correlation(upper, lower, 1);
+            }
+        }
+        sum * rows as f32 / (rows / 2 * 2) as f32
     }
 }
 

@@ -73,6 +73,7 @@ pub use grant::{
     Grant, MAX_MCS, compact_block_bytes, mcs_entry, system_information_rv, transport_block_bytes,
 };
 pub use layout::pdsch_elements;
+pub(crate) use layout::sync_symbols;
 pub use meter::{Measurement, Meter};
 pub use pbch::{Mib, PbchDecoder};
 pub use received::{Block, Outcome, Received};

@@ -76,6 +76,7 @@ impl Demodulator {
             window.len() == self.size && self.size > 2 * half,
             "the window does not suit the FFT or the grid"
         );
+        grid.lead = correction.delay / self.size as f64;
         let row = grid.row_mut(antenna, symbol);
         match &mut self.method {
             Method::Fused(fft) => fft.demodulate(window, correction, half, row),

@@ -1,6 +1,6 @@
 //! The resource grid of one received subframe (TS 36.211 6.2.1).
 
-use crate::{Bandwidth, C32, CyclicPrefix};
+use crate::{Bandwidth, C32, CyclicPrefix, SUBCARRIER_HZ};
 
 /// The most receive antennas.
 pub(crate) const MAX_ANTENNAS: usize = 2;
@@ -27,6 +27,8 @@ pub struct Grid {
     bandwidth: Bandwidth,
     cp: CyclicPrefix,
     symbols: usize,
+    /// The share of a symbol by which the last window started before the end of its prefix.
+    pub(super) lead: f64,
     rows: Vec<Row>,
 }
 
@@ -38,7 +40,7 @@ impl Grid {
     pub fn new(antennas: usize) -> Self {
         assert!((1..=MAX_ANTENNAS).contains(&antennas), "a grid has 1 or 2 antennas, not {antennas}");
         let rows = vec![Row::ZERO; antennas * SYMBOLS];
-        Self { bandwidth: Bandwidth::Mhz1_4, cp: CyclicPrefix::Normal, symbols: 0, rows }
+        Self { bandwidth: Bandwidth::Mhz1_4, cp: CyclicPrefix::Normal, symbols: 0, lead: 0.0, rows }
     }
 
     /// Empties it for a subframe of which the central `bandwidth` is read.
@@ -55,6 +57,7 @@ impl Grid {
     pub(crate) fn copy_centre(&mut self, other: &Self, bandwidth: Bandwidth) {
         self.rows.resize(other.rows.len(), Row::ZERO);
         (self.bandwidth, self.cp, self.symbols) = (bandwidth.min(other.bandwidth), other.cp, other.symbols);
+        self.lead = other.lead;
         let width = self.bandwidth.subcarriers();
         let first = (other.bandwidth.subcarriers() - width) / 2;
         for (to, from) in self.rows.iter_mut().zip(&other.rows) {
@@ -81,6 +84,11 @@ impl Grid {
     /// How many symbols it holds, from the first of the subframe on.
     pub fn symbols(&self) -> usize {
         self.symbols
+    }
+
+    /// The delay, in µs, of the earliest path that the windows took in whole.
+    pub(crate) fn earliest_us(&self) -> f64 {
+        -self.lead * (1e6 / SUBCARRIER_HZ)
     }
 
     /// One resource element; `subcarrier` counts from the lowest.

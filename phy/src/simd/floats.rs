@@ -155,6 +155,12 @@ impl<F: Floats> Complex<F> {
         Self { re: self.re.settled(), im: self.im.settled() }
     }
 
+    /// [`Floats::swap_pairs`] of both parts.
+    #[inline(always)]
+    pub(crate) fn swap_pairs(self) -> Self {
+        Self { re: self.re.swap_pairs(), im: self.im.swap_pairs() }
+    }
+
     /// The squared magnitudes.
     #[inline(always)]
     pub(crate) fn norm_sqr(self) -> F {

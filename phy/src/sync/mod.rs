@@ -7,6 +7,7 @@
 
 mod centre;
 mod diagnosis;
+mod echoes;
 mod front_end;
 mod health;
 mod input;

@@ -3,14 +3,20 @@
 use std::f64::consts::TAU;
 
 use super::Quality;
+use super::echoes::{self, Echoes};
 use super::input::{LINE, View};
 use super::loops::{CarrierLoop, TimingLoop, evidence};
 use crate::downlink::{Measurement, Meter};
 use crate::ofdm::{Correction, Demodulator, Grid};
+use crate::transform::Transform;
 use crate::{C32, Cell, Duplex, Tti, isa, sample_rate, subframe_samples};
 
 /// Measurements with less evidence than this steer nothing.
 const LEAST_EVIDENCE: f32 = 3.0;
+/// Noise has that much once in twenty times. So where the cell has faded to this share of its recent
+/// power, as in an outage, it takes more.
+const FADED: f32 = 0.05;
+const LEAST_EVIDENCE_FADED: f32 = 12.0;
 /// Measurements over which the quality is averaged.
 const QUALITY_MEMORY: f32 = 16.0;
 /// Symbols over which the DC offset is averaged. A subcarrier may lie on it, and must average out.
@@ -20,11 +26,16 @@ const DC_MEMORY: f32 = 4096.0;
 pub(super) struct Tools {
     demodulator: Demodulator,
     meter: Meter,
+    to_delays: Transform,
 }
 
 impl Tools {
     pub(super) fn new(fft_size: usize) -> Self {
-        Self { demodulator: Demodulator::new(fft_size), meter: Meter::new() }
+        Self {
+            demodulator: Demodulator::new(fft_size),
+            meter: Meter::new(),
+            to_delays: Transform::inverse(echoes::BINS),
+        }
     }
 }
 
@@ -43,6 +54,7 @@ pub(super) struct Tracker {
     symbol: usize,
     timing: TimingLoop,
     carrier: CarrierLoop,
+    echoes: Echoes,
     dc: [C32; 2],
     dc_weight: f32,
     /// Running means of RSRP, RSRQ and noise, and how many measurements they hold.
@@ -63,6 +75,7 @@ impl Tracker {
             symbol: 0,
             timing: TimingLoop::new(),
             carrier: CarrierLoop::new(carrier_error_hz),
+            echoes: Echoes::new(),
             dc: [C32::ZERO; 2],
             dc_weight: 0.0,
             levels: [0.0; 3],
@@ -75,7 +88,7 @@ impl Tracker {
     pub(super) fn widened(&self, fft_size: usize, origin: u64, dc: [C32; 2]) -> Self {
         let mut wide = Self::new(self.cell, self.tti, fft_size, origin as i64, self.carrier.hz());
         wide.shift(self.start() * (fft_size / self.fft_size) as f64);
-        (wide.dc, wide.dc_weight) = (dc, 128.0);
+        (wide.dc, wide.dc_weight, wide.echoes) = (dc, 128.0, self.echoes.clone());
         wide
     }
 
@@ -166,9 +179,13 @@ impl Tracker {
         {
             *mean += (value - *mean) / self.levels_weight;
         }
-        if evidence(&measurement) > LEAST_EVIDENCE {
-            let seconds = self.timing.update(&measurement);
-            self.shift(seconds * self.rate());
+        let faded = measurement.rsrp < FADED * self.levels[0];
+        if evidence(&measurement) > if faded { LEAST_EVIDENCE_FADED } else { LEAST_EVIDENCE } {
+            let place = (&self.cell, self.tti.subframe());
+            if let Some(delay_s) = self.echoes.observe(place, grid, &measurement, &mut tools.to_delays) {
+                let seconds = self.timing.update(&Measurement { delay_s, ..measurement });
+                self.shift(seconds * self.rate());
+            }
             // The new frequency holds from the end of this subframe, where the phase must not jump.
             let before = self.step();
             self.carrier.update(&measurement);
@@ -202,14 +219,13 @@ impl Tracker {
     }
 
     /// The first sample of the window of `symbol`, and by how much that precedes the end of its prefix.
-    /// The mean delay is kept a quarter of the way into the prefix: echoes trail more than they lead.
     fn window(&self, symbol: usize) -> (i64, f64) {
         let cp = self.cell.cp;
         let nominal = cp.symbol_start(symbol, self.fft_size) + cp.samples(symbol, self.fft_size);
         let exact = self.fraction + nominal as f64 * (1.0 + self.timing.stretch());
         // A window may move by 0.2 µs, to start on a cache line or on half of one.
         let grain = (self.fft_size / 256).clamp(1, LINE).next_power_of_two() as i64;
-        let lead = (self.start % grain) as f64 + exact - cp.samples(1, self.fft_size) as f64 / 4.0;
+        let lead = (self.start % grain) as f64 + exact - self.echoes.lead(cp, self.fft_size);
         let first = (lead / grain as f64).round() as i64 * grain - self.start % grain;
         (self.start + first, exact - first as f64)
     }

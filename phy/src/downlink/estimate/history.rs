@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{DEPTH, MAX_ROWS, PATHS, SUBFRAME_ROWS, Source, path};
-use crate::downlink::crs::{Crs, Place, crs_symbols};
+use crate::downlink::crs::{Crs, Place, comb, crs_symbols};
 use crate::downlink::pilots::Pilots;
 use crate::isa::Isa;
 use crate::ofdm::Grid;
@@ -70,11 +70,6 @@ impl History {
         &self.pilots[path((self.newest + back) % DEPTH, antenna, port)][..count]
     }
 
-    /// Whether the `row`-th symbol of `port` has its reference signals on the lower comb, 0, or the upper, 1.
-    pub(super) fn comb(&self, port: usize, row: usize) -> usize {
-        (usize::from(self.source.pci.get()) / 3 + port + row) % 2
-    }
-
     /// Sets `span` of each of `combs`, and the rest of its last vector, to the weighted sum of the rows
     /// that lie on it. `weights` are for the newest subframe first.
     pub(super) fn sum(
@@ -88,7 +83,7 @@ impl History {
         let mut weights = weights.iter().copied();
         for back in 0..DEPTH {
             for (row, term) in self.rows(back, antenna, port).iter().zip(&mut weights).enumerate() {
-                let comb = self.comb(port, row);
+                let comb = comb(self.source.pci, port, row);
                 terms[comb][counts[comb]] = term;
                 counts[comb] += 1;
             }

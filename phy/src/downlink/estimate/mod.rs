@@ -21,6 +21,7 @@ use self::profile::Profile;
 pub(super) use self::time::Moment;
 use self::time::{Conditions, MAX_ANCHORS, TimeFilter};
 use super::BlockSet;
+use super::crs::comb;
 use super::pilots::{self, Pilots, second_slot};
 use crate::ofdm::{Grid, MAX_ANTENNAS, Row};
 use crate::simd::MAX_LANES;
@@ -40,6 +41,8 @@ const PROFILE_PERIOD_MS: u32 = 4;
 const DESIGN_PERIOD_MS: u32 = 32;
 /// Power at unexpected delays that exceeds this share of the noise has the filter designed at once.
 const TOLERATED_SURPRISE: f32 = 0.1;
+/// The share of the noise up to which the channel counts as the same on neighbouring subcarriers.
+const TOLERATED_DIFFERENCE: f32 = 0.1;
 /// After a fall in power to less than this share, the old delay profile would drown the new for long.
 const STEEPEST_FALL: f32 = 1e-3;
 /// The noise is averaged over about this many reference signals.
@@ -79,6 +82,7 @@ pub(super) struct Estimator {
     since_design_ms: u32,
     /// The SNR and the profile's depth when the filter was designed.
     designed_for: (f32, f32),
+    neighbours_differ: bool,
     /// One for each subframe of the frame, since each has its own pattern of earlier symbols.
     time_filters: Box<[TimeFilter; 10]>,
     /// The mean of their noise gains.
@@ -107,6 +111,7 @@ impl Estimator {
             since_profile_ms: 0,
             since_design_ms: 0,
             designed_for: (0.0, 0.0),
+            neighbours_differ: false,
             time_gain: 0.0,
             time_filters: Default::default(),
             channel: vec![Row::ZERO; MAX_ANCHORS * PATHS],
@@ -161,7 +166,7 @@ impl Estimator {
         self.doppler.decay((-(elapsed as f32) / MEMORY_MS).exp());
         self.measure_change();
         self.measure_profile();
-        self.design_across_frequency();
+        self.design_across_frequency(grid.earliest_us());
         self.design_across_time();
         for (antenna, port) in self.paths(ports) {
             let weights = &self.time_filters[usize::from(tti.subframe())].weights[0][port / 2];
@@ -264,7 +269,7 @@ impl Estimator {
         }
         self.profile.decay((-(std::mem::take(&mut self.since_profile_ms) as f32) / MEMORY_MS).exp());
         for (antenna, port) in self.measured_paths() {
-            let middle_is_upper = self.history.comb(port, 1) == 1;
+            let middle_is_upper = comb(self.history.source.pci, port, 1) == 1;
             let [first, middle, last, ..] = self.history.rows(0, antenna, port) else { continue };
             let surprise = self.profile.add(middle, [first, last], middle_is_upper, self.noise[antenna]);
             if surprise > TOLERATED_SURPRISE * self.noise[antenna] {
@@ -273,7 +278,7 @@ impl Estimator {
         }
     }
 
-    fn design_across_frequency(&mut self) {
+    fn design_across_frequency(&mut self, earliest_us: f64) {
         let (snr, depth) = (self.snr(), self.profile.depth());
         let (designed_snr, designed_depth) = self.designed_for;
         let outdated = !(0.25..4.0).contains(&(snr / designed_snr)) || depth > 2.0 * designed_depth;
@@ -282,7 +287,8 @@ impl Estimator {
         }
         (self.since_design_ms, self.designed_for) = (0, (snr, depth));
         let mut correlation = [Complex64::ZERO; LAGS];
-        self.profile.correlation(self.history.source.cp, &mut correlation);
+        self.profile.correlation(self.history.source.cp, earliest_us, &mut correlation);
+        self.neighbours_differ = (1.0 - correlation[1].norm_sqr()) as f32 * snr > TOLERATED_DIFFERENCE;
         // The stronger the signal, the less a wide window gains.
         let window = [(10.0, MAX_WINDOW), (50.0, 5)].into_iter().find(|&(below, _)| snr < below);
         let window = window.map_or(3, |(_, blocks)| blocks).min(self.history.source.bandwidth.prb());
@@ -351,6 +357,11 @@ impl Estimator {
     pub(super) fn channel(&self, moment: Moment, antenna: usize, port: usize) -> [&Row; 2] {
         let after = moment.before + usize::from(moment.fraction != 0.0);
         [moment.before, after].map(|anchor| &self.channel[path(anchor, antenna, port)])
+    }
+
+    /// Whether the channel changes from one subcarrier to the next by enough to show beside the noise.
+    pub(super) fn neighbours_differ(&self) -> bool {
+        self.neighbours_differ
     }
 
     /// The power of the noise at `antenna`, with that of the estimate's own error.

@@ -108,12 +108,13 @@ impl Profile {
     }
 
     /// Fills `correlation` with that of subcarriers 0, 1, 2 and so on apart, the first being 1.
-    pub(super) fn correlation(&self, cp: CyclicPrefix, correlation: &mut [Complex64]) {
-        // The grid's timing follows the channel's mean delay, more or less. Under the normal prefix only half
-        // of the span is searched, since a fast channel leaves an image of itself half a span away.
+    /// The windows take in the paths from `earliest_us` on.
+    pub(super) fn correlation(&self, cp: CyclicPrefix, earliest_us: f64, correlation: &mut [Complex64]) {
+        // The search reaches about 3 µs beyond the prefix on either side. Under the normal prefix that is
+        // half of the span, and a fast channel leaves an image of itself half a span away.
         let (earliest_us, searched, prefix_us) = match cp {
-            CyclicPrefix::Normal => (-4.5, 0.5, 4.7),
-            CyclicPrefix::Extended => (-8.0, 1.0, 8.0),
+            CyclicPrefix::Normal => (earliest_us - 3.3, 0.5, 4.7),
+            CyclicPrefix::Extended => (earliest_us - 2.8, 1.0, 8.0),
         };
         let bins = bins(self.bandwidth);
         let bin_us = SPAN_US / bins as f64;

@@ -92,6 +92,22 @@ fn unannounced_mbsfn_subframes_do_not_spoil_the_next() {
 }
 
 #[test]
+fn transmit_diversity_bears_an_echo_that_tells_neighbouring_subcarriers_apart() {
+    for ports in [Ports::Two, Ports::Four] {
+        let mut cell = cell(Bandwidth::Mhz5, ports, None);
+        cell.cp = CyclicPrefix::Extended;
+        let lost = losses(&mut Air::new(cell, 1, "AWGN", 26.0), 0..10, |_, ports| {
+            for (port, samples) in ports.iter_mut().enumerate() {
+                let (mut echo, gain) = (samples.clone(), C32::from_polar(0.8, 1.7 * port as f32));
+                echo.rotate_right(60);
+                samples.iter_mut().zip(echo).for_each(|(sample, echo)| *sample += echo * gain);
+            }
+        });
+        assert!(lost.is_empty(), "{ports:?}: {lost:?}");
+    }
+}
+
+#[test]
 fn a_pdcch_is_read_from_14_db_below_the_reference_signals_to_10_db_above() {
     for (ports, power_db) in Ports::ALL.into_iter().flat_map(|ports| [(ports, -14.0), (ports, 10.0)]) {
         let mut air = Air::new(cell(Bandwidth::Mhz5, ports, None), 1, "AWGN", 28.0);

@@ -255,3 +255,29 @@ fn a_cell_that_is_alone_has_no_neighbours() {
         assert!(matches!(ear.news()[..], [Output::Found(_)]), "{:?}", ear.news());
     }
 }
+
+#[test]
+fn a_strong_echo_is_borne_anywhere_in_the_prefix() {
+    use CyclicPrefix::{Extended, Normal};
+    // The first cancels neighbouring reference signals; the others are stronger than the direct path.
+    for (cp, delay, gain, mcs) in [(Extended, 43, 0.95, 12), (Extended, 115, 2.0, 20), (Normal, 32, 1.4, 25)]
+    {
+        let mut site = Site { mcs, ..site(14, Bandwidth::Mhz5) };
+        (site.cell.cp, site.cell.tdd) = (cp, TddConfig::new(2, 4));
+        let mut recording = Recording::new(std::slice::from_ref(&site), 512, 1, 35.0, 40);
+        recording.add_echo(delay, |_| gain);
+        assert_no_block_lost(&site, &assert_found(&site, &recording));
+    }
+}
+
+#[test]
+fn paths_that_take_turns_are_not_taken_for_a_clock_error() {
+    let mut site = site(15, Bandwidth::Mhz3);
+    site.link.clock_error_ppm = 20.0;
+    let mut recording = Recording::new(std::slice::from_ref(&site), 256, 1, 25.0, 100);
+    recording.add_echo(16, |n| 1.1 - 0.7 * (n as f32 / 90_000.0).cos());
+    let ear = assert_found(&site, &recording);
+    assert_no_block_lost(&site, &ear);
+    let clock = ear.subframes().next_back().unwrap().clock_error_ppm;
+    assert!((clock - 20.0).abs() < 2.0, "{clock} ppm");
+}

@@ -96,6 +96,15 @@ impl Recording {
         }
     }
 
+    /// Adds a copy that is `delay` samples late, with a `gain` for each sample.
+    pub(super) fn add_echo(&mut self, delay: usize, gain: impl Fn(usize) -> f32) {
+        for samples in &mut self.antennas {
+            for n in (delay..samples.len()).rev() {
+                samples[n] = samples[n] + samples[n - delay] * gain(n);
+            }
+        }
+    }
+
     pub(super) fn cut(&mut self, samples: std::ops::Range<usize>) {
         self.antennas.iter_mut().for_each(|antenna| drop(antenna.drain(samples.clone())));
     }
