@@ -13,6 +13,7 @@
 
 mod aerial;
 mod exchange;
+mod session;
 mod station;
 mod traffic;
 
@@ -30,7 +31,8 @@ pub use exchange::lab_keys;
 pub use station::Station;
 pub(crate) use traffic::Feed;
 
-use self::exchange::{Member, Purpose, Session};
+use self::exchange::Member;
+use self::session::{Purpose, Session};
 use crate::samples::{SMALLEST_FFT, fft_size_at};
 use crate::scenario::{Action, Scenario, Traffic};
 
