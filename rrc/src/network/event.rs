@@ -76,7 +76,8 @@ pub enum Event {
         /// The encoded `UE-EUTRA-Capability`.
         bytes: Vec<u8>,
     },
-    /// A terminal confirmed a data bearer; 17 to 32 are trunking bearers.
+    /// A terminal confirmed a data bearer, or one that it was left with is put to use again. 17 to 32 are
+    /// trunking bearers.
     #[non_exhaustive]
     DrbSetup {
         /// The terminal.

@@ -127,6 +127,9 @@ impl Peer<'_> {
         {
             (drb.purpose, drb.service) = (purpose, service);
             self.mac.channels().entry(drb.lcid).and_modify(|channel| channel.service = service);
+            if drb.confirmed {
+                self.events.push(Event::DrbSetup { c_rnti: self.c_rnti, drb: identity });
+            }
             return Ok(identity);
         }
         let (identity, eps_bearer, lcid) =

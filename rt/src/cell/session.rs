@@ -105,10 +105,20 @@ impl Site {
 
     /// Whether a terminal has or awaits the floor of a group, or for `None` an individual call.
     pub(crate) fn has_session(&self, terminal: usize, floor: Option<Tgid>) -> bool {
-        self.sessions.iter().filter(|session| session.has(terminal)).any(|session| match session.purpose {
+        self.party(terminal, floor).is_some()
+    }
+
+    /// The bearer that a terminal has been given for that.
+    pub(crate) fn bearer(&self, terminal: usize, floor: Option<Tgid>) -> Option<u8> {
+        self.party(terminal, floor)?.drb
+    }
+
+    fn party(&self, terminal: usize, floor: Option<Tgid>) -> Option<&Party> {
+        let sessions = self.sessions.iter().filter(|session| match session.purpose {
             Purpose::Floor { group } => floor == Some(self.scenario.groups()[group].tgid()),
             Purpose::Individual { .. } => floor.is_none(),
-        })
+        });
+        sessions.flat_map(|session| &session.parties).find(|party| party.terminal == terminal)
     }
 
     /// Starts a talker's call if there is none, and rings a callee until it connects.

@@ -1,13 +1,13 @@
 //! One terminal of the lab, on its simulated air, with what its user does.
 
-use std::collections::VecDeque;
+use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use btrunc_hw::{Error, Result};
 use btrunc_phy::C32;
+use btrunc_rrc::Tgid;
 use btrunc_rrc::messages::EstablishmentCause;
 use btrunc_rrc::terminal::{DisconnectCause, Event as News, Groups};
-use btrunc_rrc::{TRUNKING_DRBS, Tgid};
 
 use super::{Air, Origin, TerminalReport};
 use crate::cell::{Feed, Site, lab_keys};
@@ -24,12 +24,26 @@ pub(super) struct Speech {
     pub(super) for_ms: Option<u64>,
 }
 
+impl Speech {
+    /// The group whose floor it needs, unless it is for an individual call.
+    fn floor(&self) -> Option<Tgid> {
+        match self.origin {
+            Origin::Group(tgid) => Some(tgid),
+            Origin::Terminal(_) => None,
+        }
+    }
+}
+
 pub(super) struct Handset {
+    /// Its place in the scenario.
+    terminal: usize,
     pub(super) air: Air,
     talker: Talker,
     groups: Groups,
     on_ms: u64,
-    waiting: VecDeque<Speech>,
+    /// The data bearers that it has set up.
+    bearers: BTreeSet<u8>,
+    waiting: Vec<Speech>,
     /// With the bearer of each.
     speaking: Vec<(u8, Speech)>,
     /// What it sent while the latest subframe arrived.
@@ -43,11 +57,13 @@ impl Handset {
         let groups = config.terminal.groups.clone();
         let talker = Talker::new(site.rate(), plan.antennas, &terminal::Config::new(config));
         Ok(Self {
+            terminal,
             air: Air::new(site, terminal, plan.antennas),
             talker: talker.map_err(|error| Error::Usage(error.to_string()))?,
             groups,
             on_ms: plan.on_ms,
-            waiting: VecDeque::new(),
+            bearers: BTreeSet::new(),
+            waiting: Vec::new(),
             speaking: Vec::new(),
             uplink: Vec::new(),
             work: Duration::ZERO,
@@ -67,12 +83,7 @@ impl Handset {
     }
 
     pub(super) fn prepare(&mut self, speech: Speech) {
-        self.waiting.push_back(speech);
-    }
-
-    /// Drops what it has yet to say in calls that are no longer `wanted`.
-    pub(super) fn retain_waiting(&mut self, wanted: impl Fn(Origin) -> bool) {
-        self.waiting.retain(|speech| wanted(speech.origin));
+        self.waiting.push(speech);
     }
 
     /// Sends the SDUs that are due, and gives them.
@@ -90,6 +101,7 @@ impl Handset {
 
     /// Receives the site's latest subframe, and transmits meanwhile.
     pub(super) fn listen(&mut self, site: &Site) -> Vec<receiver::Event> {
+        self.waiting.retain(|speech| site.has_session(self.terminal, speech.floor()));
         let antennas: Vec<_> = self.air.carry(site).iter().map(Vec::as_slice).collect();
         self.uplink.resize(antennas[0].len(), C32::ZERO);
         if site.now_ms() <= self.on_ms {
@@ -97,15 +109,30 @@ impl Handset {
         }
         let start = Instant::now();
         self.talker.push(&antennas);
-        let events = self.events(site.now_ms());
+        let events = self.events();
         self.talker.transmit(&mut self.uplink);
         self.work += start.elapsed();
+        self.start_speaking(site);
         events
     }
 
-    pub(super) fn finish(&mut self, now_ms: u64) -> Vec<receiver::Event> {
+    /// Trunking NAS would say which bearer is for which call, so the site is asked.
+    fn start_speaking(&mut self, site: &Site) {
+        for speech in std::mem::take(&mut self.waiting) {
+            match site.bearer(self.terminal, speech.floor()).filter(|drb| self.bearers.contains(drb)) {
+                Some(drb) => {
+                    let feed = speech.feed.start(site.now_ms(), speech.for_ms);
+                    self.speaking.retain(|&(own, _)| own != drb);
+                    self.speaking.push((drb, Speech { feed, ..speech }));
+                }
+                None => self.waiting.push(speech),
+            }
+        }
+    }
+
+    pub(super) fn finish(&mut self) -> Vec<receiver::Event> {
         self.talker.finish();
-        self.events(now_ms)
+        self.events()
     }
 
     pub(super) fn report(&self) -> TerminalReport {
@@ -115,31 +142,30 @@ impl Handset {
     }
 
     /// What is new, on the lab's clock.
-    fn events(&mut self, now_ms: u64) -> Vec<receiver::Event> {
+    fn events(&mut self) -> Vec<receiver::Event> {
         let mut events = Vec::new();
         while let Some(event) = self.talker.poll() {
             if let EventKind::Terminal(news) = &event.kind {
-                self.react(now_ms, news);
+                self.react(news);
             }
             events.push(receiver::Event { time: event.time + self.on_ms as f64 / 1e3, ..event });
         }
         events
     }
 
-    fn react(&mut self, now_ms: u64, news: &News) {
+    fn react(&mut self, news: &News) {
         match *news {
             News::Connected { .. } => {
                 let (kasme, kenb) = lab_keys();
                 self.talker.terminal_mut().set_keys(kasme, kenb);
             }
-            News::DrbSetup { drb, .. } if TRUNKING_DRBS.contains(&drb) => {
-                let started = |speech: Speech| {
-                    (drb, Speech { feed: speech.feed.start(now_ms, speech.for_ms), ..speech })
-                };
-                self.speaking.extend(self.waiting.pop_front().map(started));
+            News::DrbSetup { drb, .. } => _ = self.bearers.insert(drb),
+            News::DrbRelease { drb, .. } => {
+                self.bearers.remove(&drb);
+                self.speaking.retain(|&(own, _)| own != drb);
             }
-            News::DrbRelease { drb, .. } => self.speaking.retain(|&(own, _)| own != drb),
             News::Disconnected(cause) => {
+                self.bearers.clear();
                 self.speaking.clear();
                 // A release may cross the next push of the button.
                 if cause == DisconnectCause::Released && !self.waiting.is_empty() {

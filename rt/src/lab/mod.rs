@@ -127,10 +127,6 @@ impl Lab {
         }
         self.events.extend(std::iter::from_fn(|| self.site.poll_event()).map(Event::Site));
         for terminal in 0..self.handsets.len() {
-            self.handsets[terminal].retain_waiting(|origin| match origin {
-                Origin::Group(tgid) => self.site.has_session(terminal, Some(tgid)),
-                Origin::Terminal(_) => self.site.has_session(terminal, None),
-            });
             self.handsets[terminal]
                 .listen(&self.site)
                 .into_iter()
@@ -150,10 +146,7 @@ impl Lab {
     /// Switches the terminals off.
     pub fn finish(&mut self) -> Report {
         for terminal in 0..self.handsets.len() {
-            self.handsets[terminal]
-                .finish(self.site.now_ms())
-                .into_iter()
-                .for_each(|event| self.handle(terminal, event));
+            self.handsets[terminal].finish().into_iter().for_each(|event| self.handle(terminal, event));
         }
         Report {
             receptions: self.ledger.receptions.clone(),

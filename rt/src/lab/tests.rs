@@ -461,3 +461,13 @@ fn a_talker_that_was_rejected_may_push_again() {
         pair(&[talk(60), talk(200)].join(", ")).replace("700", "250\ncell.connections.max_terminals = 0");
     assert_eq!(play(&scenario).count(|news| matches!(news, News::Disconnected(_))), 2);
 }
+
+#[test]
+fn a_connected_talker_is_heard_after_its_bearer_identities_have_run_short() {
+    const TURNS: u64 = 15;
+    let talks = (0..TURNS)
+        .map(|turn| format!("{{ at_ms = {}, talk = 'a', group = 'g', for_ms = 20 }},", 150 + 130 * turn));
+    let steps = String::from_iter(talks) + "{ at_ms = 60, connect = 'a' }";
+    let played = play(&pair(&steps).replace("700", "2150").replace("mhz = 3", "mhz = 1.4"));
+    assert_eq!(played.tally(), [(1, 0); TURNS as usize]);
+}
