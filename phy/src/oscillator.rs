@@ -29,6 +29,11 @@ impl Oscillator {
         *self = Self { phase, ..Self::new(turns_per_sample) };
     }
 
+    /// Becomes its own conjugate.
+    pub(crate) fn mirror(&mut self) {
+        *self = Self { phase: -self.phase, ..Self::new(-self.step) };
+    }
+
     /// Turns `samples`, of which the first has `index`, and scales them by `amplitude`.
     pub(crate) fn mix(&self, mut index: u64, amplitude: f32, mut samples: &mut [C32]) {
         if amplitude == 1.0 && self.step == 0.0 && self.phase == 0.0 {

@@ -4,8 +4,9 @@ use super::health::Health;
 use super::input::Input;
 use super::neighbours::Survey;
 use super::search::{HELD_MS, Search};
+use super::spurs::Suspicion;
 use super::tracker::{Tools, Tracker};
-use super::{Config, ConfigError, Loss, Output, Subframe};
+use super::{Config, ConfigError, Loss, Output, Quality, Subframe};
 use crate::ofdm::Grid;
 use crate::{C32, Cell, Pci};
 
@@ -33,8 +34,11 @@ pub struct FrontEnd {
     search: Search,
     state: State,
     health: Health,
+    suspicion: Suspicion,
     survey: Survey,
     surveying: bool,
+    /// Whether a cell has been found and none of its subframes given.
+    just_found: bool,
     /// The start of a subframe that has been given, and whose background work is still to do.
     given: Option<u64>,
     lost: Option<Loss>,
@@ -54,8 +58,10 @@ impl FrontEnd {
             input,
             state: State::Searching,
             health: Health::new(config.antennas),
+            suspicion: Suspicion::default(),
             survey: Survey::new(),
             surveying: false,
+            just_found: false,
             given: None,
             lost: None,
             configured_pci: config.pci,
@@ -76,7 +82,7 @@ impl FrontEnd {
         let before = self.input.view().end();
         self.input.skip(count);
         let now = self.input.view().first;
-        self.given = None;
+        (self.given, self.suspicion) = (None, Suspicion::default());
         self.survey.abandon();
         match &mut self.state {
             State::Tracking(tracker)
@@ -150,6 +156,7 @@ impl FrontEnd {
             if let Some(acquired) = attempt.cells.into_iter().next() {
                 self.search.only = self.configured_pci;
                 self.health.reset();
+                self.just_found = true;
                 self.state =
                     if acquired.found.readable { State::Tracking(acquired.tracker) } else { State::Done };
                 return Some(Output::Found(acquired.found));
@@ -166,6 +173,11 @@ impl FrontEnd {
 
     fn poll_subframe(&mut self, grid: &mut Grid) -> Option<Output> {
         let State::Tracking(tracker) = &mut self.state else { return None };
+        if std::mem::take(&mut self.just_found) {
+            let wait = u64::from((10 - tracker.tti.subframe()) % 5) * self.input.subframe_samples();
+            let (from, downlink) = (self.input.view().first, tracker.start() as u64 + wait);
+            while self.input.seek_spur(from, [downlink], spur_band(&tracker.cell)) {}
+        }
         let view = self.input.view();
         if tracker.needs_from() < view.first as i64 {
             tracker.seek(view.first);
@@ -195,6 +207,12 @@ impl FrontEnd {
         let centre = &mut self.search.centre;
         let neighbour =
             self.surveying.then(|| self.survey.step(centre, self.input.view(), now, tracker)).flatten();
+        // The tracker has moved on, so this follows subframes 0 and 5, which are never uplink.
+        if tracker.tti.subframe() % 5 == 1 {
+            let Quality { rsrp_dbfs, snr_db, .. } = tracker.quality();
+            self.suspicion
+                .check(rsrp_dbfs - snr_db, || self.input.seek_spur(now, [now], spur_band(&tracker.cell)));
+        }
         // A step in the timing may reach back a little before the subframe that comes next.
         let next = (tracker.start() as u64).saturating_sub(self.input.fft_size() as u64);
         self.input.release(self.survey.needs_from(centre).map_or(next, |needed| needed.min(next)));
@@ -216,6 +234,11 @@ impl FrontEnd {
             self.state = State::Searching;
         }
         self.survey.abandon();
-        (self.given, self.searched_ms) = (None, 0);
+        (self.given, self.searched_ms, self.suspicion) = (None, 0, Suspicion::default());
     }
+}
+
+/// The subcarriers that are searched for tones: the cell's, with the carrier up to 200 kHz off.
+fn spur_band(cell: &Cell) -> usize {
+    cell.bandwidth.subcarriers() + 28
 }

@@ -1,6 +1,7 @@
 //! Brings samples at any rate to a rate that holds a whole number of them in each prefix, and keeps
 //! them until they are used.
 
+use super::spurs::Spurs;
 use super::{Config, SEARCH_FFT, SEARCH_RATE};
 use crate::oscillator::Oscillator;
 use crate::resample::Resampler;
@@ -27,6 +28,7 @@ pub(super) struct Input {
     mixer: Option<Oscillator>,
     resamplers: Vec<Resampler>,
     inverted: bool,
+    spurs: Spurs,
 }
 
 impl Input {
@@ -56,6 +58,7 @@ impl Input {
             mixer: (config.offset_hz != 0.0).then(|| Oscillator::new(-config.offset_hz / config.rate)),
             resamplers: resampler.map_or_else(Vec::new, |resampler| vec![resampler; config.antennas]),
             inverted: false,
+            spurs: Spurs::new(fft_size),
         }
     }
 
@@ -87,8 +90,8 @@ impl Input {
     pub(super) fn push(&mut self, channels: &[&[C32]]) {
         self.compact();
         let count = channels.first().map_or(0, |samples| samples.len());
+        let before = self.antennas[0].len();
         for (antenna, held) in self.antennas.iter_mut().enumerate() {
-            let before = held.len();
             let mut take = |samples: &[C32]| match self.resamplers.get_mut(antenna) {
                 Some(resampler) => resampler.process(samples, held),
                 None => held.extend_from_slice(samples),
@@ -112,7 +115,25 @@ impl Input {
                 conjugate(&mut held[before..]);
             }
         }
+        self.spurs.cancel(&mut self.antennas, self.first, before);
         self.given += count as u64;
+    }
+
+    /// Looks for one more tone among the central `subcarriers`, in the quietest of the subframes that
+    /// start at `places` and are held. If there is one, takes it out of all from `from` on, which is in view.
+    pub(super) fn seek_spur(
+        &mut self,
+        from: u64,
+        places: impl IntoIterator<Item = u64>,
+        subcarriers: usize,
+    ) -> bool {
+        let (view, length) = (self.view(), self.spurs.searched() as u64);
+        let energy =
+            |place: u64| view.between(place, place + length).flatten().map(C32::norm_sqr).sum::<f32>();
+        let held = places.into_iter().filter(|&place| place >= from && place + length <= view.end());
+        let Some(quietest) = held.min_by(|&a, &b| energy(a).total_cmp(&energy(b))) else { return false };
+        let [from, quietest] = [from, quietest].map(|index| (index - self.first) as usize);
+        self.spurs.seek(&mut self.antennas, self.first, (from, quietest), subcarriers)
     }
 
     /// Drops what is held and goes on `count` samples of the given rate later.
@@ -123,6 +144,7 @@ impl Input {
             self.first = resampler.restart(self.given);
         }
         self.antennas.iter_mut().for_each(Vec::clear);
+        self.spurs.clear();
     }
 
     /// Lets go of the samples before `index`.
@@ -134,6 +156,7 @@ impl Input {
     pub(super) fn invert(&mut self) {
         self.inverted = !self.inverted;
         self.antennas.iter_mut().for_each(|held| conjugate(held));
+        self.spurs.mirror();
     }
 
     pub(super) fn is_inverted(&self) -> bool {

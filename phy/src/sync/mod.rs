@@ -18,6 +18,7 @@ mod scanner;
 mod search;
 mod secondary;
 mod signals;
+mod spurs;
 mod tracker;
 
 use std::fmt;

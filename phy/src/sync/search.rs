@@ -5,7 +5,7 @@ use super::input::Input;
 use super::primary::Peak;
 use super::secondary::Detection;
 use super::tracker::{Tools, Tracker};
-use super::{Config, FoundCell};
+use super::{Config, FoundCell, SEARCH_FFT};
 use crate::ofdm::Grid;
 use crate::{Bandwidth, Cell, Pci};
 
@@ -87,6 +87,12 @@ impl Search {
         self.centre.extend(input.view(), end);
         let last = end < due || self.attempt == ATTEMPTS_MS.len() - 1;
         let mut cells = self.find(input, tools, last);
+        let half_frame = [0, 1, 2, 3, 4].map(|ms| span.start + ms * input.subframe_samples());
+        while cells.is_empty() && input.seek_spur(span.start, half_frame, SEARCH_FFT) {
+            self.centre.restart(span.start);
+            self.centre.extend(input.view(), end);
+            cells = self.find(input, tools, last);
+        }
         if cells.is_empty() && last && !self.ever_found && self.stretches.is_multiple_of(MIRROR_PERIOD) {
             self.invert(input);
             cells = self.find(input, tools, last);

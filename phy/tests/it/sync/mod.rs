@@ -281,3 +281,24 @@ fn paths_that_take_turns_are_not_taken_for_a_clock_error() {
     let clock = ear.subframes().next_back().unwrap().clock_error_ppm;
     assert!((clock - 20.0).abs() < 2.0, "{clock} ppm");
 }
+
+/// The power of each tone is that of the whole cell.
+#[test]
+fn tones_are_taken_out_from_the_start_or_when_they_come() {
+    let site = Site { mcs: 16, ..site(16, Bandwidth::Mhz3) };
+    let mut recording = Recording::new(std::slice::from_ref(&site), 256, 2, 25.0, 160);
+    recording.add_uplink(&site, 100.0);
+    let tone =
+        |hz: f64, n: usize| C32::cis((std::f64::consts::TAU * (hz / 3.84e6 * n as f64).fract()) as f32);
+    let late = recording.samples(80.0);
+    recording.map(|n, sample| sample + (tone(-296e3, n) + tone(911.1e3, n) * f32::from(n >= late)) * 0.84);
+    let [small, large] = [97, 700_000].map(|chunk| {
+        let mut ear = Ear::new(recording.config(), site.cell);
+        ear.hear(&recording, 0..recording.samples(159.0), chunk);
+        let sent = (2..79).chain(90..158).filter(|&ms| site.has_block(site.first + ms));
+        let lost: Vec<u32> = sent.filter(|&ms| !ear.decoded.contains(&(site.first + ms))).collect();
+        assert!(lost.is_empty(), "{lost:?}");
+        ear.outputs
+    });
+    assert_eq!(small, large);
+}
