@@ -6,7 +6,7 @@ use super::neighbours::Survey;
 use super::search::{HELD_MS, Search};
 use super::spurs::Suspicion;
 use super::tracker::{Tools, Tracker};
-use super::{Config, ConfigError, Loss, Output, Quality, Subframe};
+use super::{Config, ConfigError, Loss, Output, Subframe};
 use crate::ofdm::Grid;
 use crate::{C32, Cell, Pci};
 
@@ -209,9 +209,9 @@ impl FrontEnd {
             self.surveying.then(|| self.survey.step(centre, self.input.view(), now, tracker)).flatten();
         // The tracker has moved on, so this follows subframes 0 and 5, which are never uplink.
         if tracker.tti.subframe() % 5 == 1 {
-            let Quality { rsrp_dbfs, snr_db, .. } = tracker.quality();
-            self.suspicion
-                .check(rsrp_dbfs - snr_db, || self.input.seek_spur(now, [now], spur_band(&tracker.cell)));
+            self.suspicion.check(tracker.quality().noise_dbfs(), || {
+                self.input.seek_spur(now, [now], spur_band(&tracker.cell))
+            });
         }
         // A step in the timing may reach back a little before the subframe that comes next.
         let next = (tracker.start() as u64).saturating_sub(self.input.fft_size() as u64);

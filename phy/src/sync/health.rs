@@ -16,11 +16,15 @@ const MOST_EVIDENCE: f32 = 8.0;
 const MIB_PERIOD: u32 = 4;
 /// Above this SNR the MIB is expected to decode.
 const MIB_SNR_DB: f32 = 5.0;
-/// What a missing and a contradicting MIB count for, and the count that ends the lock. Noise can
-/// pass a CRC, so one contradiction is not enough.
-const MISSING: u32 = 1;
-const CONTRADICTING: u32 = 4;
-const DOUBT_LIMIT: u32 = 8;
+/// After a slip, much of the cell's power passes for noise, and what is left of its reference signals can
+/// still pass for evidence. So the MIB is also expected once the noise has risen by this much.
+const NOISE_RISE_DB: f32 = 4.0;
+/// What a MIB counts for if it is too faint, missing though expected, or contradicting, and the count
+/// that ends the lock. Noise can pass a CRC, so one contradiction is not enough.
+const FAINT: u32 = 1;
+const MISSING: u32 = 8;
+const CONTRADICTING: u32 = 32;
+const DOUBT_LIMIT: u32 = 64;
 
 /// Watches the reference signals and, since they repeat every frame and every sixth of a symbol, the MIB.
 pub(super) struct Health {
@@ -29,6 +33,8 @@ pub(super) struct Health {
     evidence: f32,
     frames_to_wait: u32,
     doubt: u32,
+    /// The noise when the MIB last agreed, in dB.
+    usual_noise_db: f32,
     /// The centre of a subframe 0 that awaits [`Health::check_mib`], and its time.
     centre: Grid,
     pending: Option<Tti>,
@@ -38,13 +44,22 @@ pub(super) struct Health {
 impl Health {
     pub(super) fn new(antennas: usize) -> Self {
         let (centre, pbch) = (Grid::new(antennas), PbchDecoder::new());
-        Self { credit: 0.0, evidence: 0.0, frames_to_wait: 0, doubt: 0, centre, pending: None, pbch }
+        Self {
+            credit: 0.0,
+            evidence: 0.0,
+            frames_to_wait: 0,
+            doubt: 0,
+            usual_noise_db: f32::INFINITY,
+            centre,
+            pending: None,
+            pbch,
+        }
     }
 
     /// Starts afresh, or after a gap.
     pub(super) fn reset(&mut self) {
         (self.credit, self.evidence, self.frames_to_wait, self.doubt) = (FULL_CREDIT, BREAK_EVEN, 0, 0);
-        self.pending = None;
+        (self.pending, self.usual_noise_db) = (None, f32::INFINITY);
         self.pbch.reset();
     }
 
@@ -76,19 +91,21 @@ impl Health {
 
     fn check_mib(&mut self, tti: Tti, tracker: &Tracker) {
         let Cell { pci, bandwidth, ports, phich, .. } = tracker.cell;
+        let quality = tracker.quality();
+        let noisier = quality.noise_dbfs() > self.usual_noise_db + NOISE_RISE_DB;
         match self.pbch.decode(&self.centre, pci) {
             Some(mib)
                 if (mib.sfn, mib.bandwidth, mib.ports, mib.phich) == (tti.sfn(), bandwidth, ports, phich) =>
             {
                 // Far below the noise the MIB still decodes when the reference signals prove nothing.
                 (self.credit, self.doubt, self.frames_to_wait) = (FULL_CREDIT, 0, MIB_PERIOD);
+                self.usual_noise_db = quality.noise_dbfs();
                 self.pbch.reset();
             }
             Some(_) => self.doubt += CONTRADICTING,
-            None if self.evidence == MOST_EVIDENCE && tracker.quality().snr_db > MIB_SNR_DB => {
-                self.doubt += MISSING
-            }
-            None => {}
+            None if self.evidence == MOST_EVIDENCE && quality.snr_db > MIB_SNR_DB => self.doubt += MISSING,
+            None if noisier && self.credit > FULL_CREDIT / 2.0 => self.doubt += MISSING,
+            None => self.doubt += FAINT,
         }
     }
 }

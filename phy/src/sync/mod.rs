@@ -120,6 +120,13 @@ pub struct Quality {
     pub snr_db: f32,
 }
 
+impl Quality {
+    /// Noise and interference on one resource element.
+    fn noise_dbfs(self) -> f32 {
+        self.rsrp_dbfs - self.snr_db
+    }
+}
+
 /// A cell whose MIB passed its CRC.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]

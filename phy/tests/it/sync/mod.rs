@@ -302,3 +302,18 @@ fn tones_are_taken_out_from_the_start_or_when_they_come() {
     });
     assert_eq!(small, large);
 }
+
+/// Such a slip leaves enough of the reference signals to pass for a faint cell.
+#[test]
+fn a_slip_of_half_a_symbol_ends_the_lock_at_any_snr() {
+    let site = site(17, Bandwidth::Mhz3);
+    for (snr_db, ms) in [(15.0, 200), (0.0, 800)] {
+        let mut recording = Recording::new(std::slice::from_ref(&site), 256, 2, snr_db, ms);
+        recording.cut(recording.samples(50.0)..recording.samples(50.0) + 128);
+        let news = Ear::hear_all(&recording, site.cell).news();
+        assert!(
+            matches!(news[..], [Output::Found(_), Output::Lost(Loss::Mismatch), Output::Found(_)]),
+            "{snr_db} dB: {news:?}"
+        );
+    }
+}
