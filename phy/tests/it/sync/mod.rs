@@ -140,10 +140,13 @@ fn a_gap_of_known_length_and_a_short_outage_keep_the_timing() {
 fn an_unnoticed_slip_is_mended_within_200_ms() {
     let site = site(13, Bandwidth::Mhz3);
     let whole = Recording::new(std::slice::from_ref(&site), 384, 1, 20.0, 400);
-    // Part of a symbol, a sixth of one, a frame: the last two leave the reference signals as they were.
-    for (slip, cause) in
-        [(10_000, Loss::NoSignal), (64, Loss::Mismatch), (whole.samples(10.0), Loss::Mismatch)]
-    {
+    // Only the first leaves nothing of the reference signals. A sixth of a symbol, or a frame, leaves them as they were.
+    for (slip, cause) in [
+        (whole.samples(3.0) + 200, Loss::NoSignal),
+        (10_000, Loss::Mismatch),
+        (64, Loss::Mismatch),
+        (whole.samples(10.0), Loss::Mismatch),
+    ] {
         let mut recording = whole.clone();
         recording.cut(whole.samples(100.0)..whole.samples(100.0) + slip);
         let ear = Ear::hear_all(&recording, site.cell);
