@@ -15,6 +15,7 @@ use crate::{C32, Cell, CyclicPrefix, SUBCARRIER_HZ};
 
 /// The delays that are told apart, across one symbol: 0.26 µs each.
 pub(super) const BINS: usize = 2 * SEARCH_FFT;
+const BIN_S: f32 = 1.0 / (BINS as f32 * SUBCARRIER_HZ as f32);
 /// The secondary signals over which the powers are averaged.
 const MEMORY: f32 = 8.0;
 /// A path stands so far above the noise, and has this share of the strongest one's power.
@@ -29,6 +30,10 @@ const LEAST_SNR: f32 = 4.0;
 const NEAR: f32 = 5.0;
 /// Paths rival each other unless one has less than this share of the other's power.
 const RIVAL: f32 = 0.1;
+/// A stray path stands so far above the mean of all delays, which other cells' signals do not reach, and
+/// so far above every delay that is within reach.
+const STRAY_ABOVE_MEAN: f32 = 15.0;
+const STRAY_ABOVE_REST: f32 = 4.0;
 
 /// A peak of a [`Profile`].
 #[derive(Clone, Copy, Default)]
@@ -61,9 +66,9 @@ impl Profile {
         total.is_normal().then(|| Self(power.map(|power| power / total)))
     }
 
-    /// The paths that lie within little more than a `prefix` of bins, on either side.
+    /// The paths within [`reach`].
     fn paths(&self, prefix: usize) -> impl Iterator<Item = Path> {
-        let reach = prefix + prefix / 4;
+        let reach = reach(prefix);
         let noise = self.0[reach..BINS - reach].iter().sum::<f32>() / (BINS - 2 * reach) as f32;
         let least = (ABOVE_NOISE * noise).max(WEAKEST * self.0.iter().copied().fold(0.0, f32::max));
         (BINS - reach..BINS + reach).filter_map(move |bin| {
@@ -74,6 +79,22 @@ impl Profile {
             })
         })
     }
+}
+
+/// The bins on either side of the timing in which paths are expected.
+fn reach(prefix: usize) -> usize {
+    prefix + prefix / 4
+}
+
+/// The delay, in seconds, at which subframe 0 in `grid` shows the cell, if that is plainly out of reach.
+/// The reference signals look the same every 11 µs, so after a slip they can hold the timing there.
+pub(super) fn stray_delay(cell: &Cell, grid: &Grid, inverse: &mut Transform) -> Option<f32> {
+    let Profile(power) = Profile::of(grid, sync_symbols(cell, 0).0?, &sss(cell.pci, 0), inverse)?;
+    let reach = reach(cell.cp.samples(1, BINS));
+    let bin = (reach..BINS - reach).max_by(|&a, &b| power[a].total_cmp(&power[b]))?;
+    let rest = power[..reach].iter().chain(&power[BINS - reach..]).copied().fold(0.0, f32::max);
+    (power[bin] > (STRAY_ABOVE_MEAN / BINS as f32).max(STRAY_ABOVE_REST * rest))
+        .then(|| (((bin + BINS / 2) % BINS) as f32 - (BINS / 2) as f32) * BIN_S)
 }
 
 /// Of `paths`, the strongest that the timing is on, and the strongest that is far from it.
@@ -129,7 +150,7 @@ impl Echoes {
             self.learn(&profile, prefix);
             let [near, far] = near_and_far(profile.paths(prefix));
             if self.rivalled && near.power > RIVAL * far.power {
-                return Some(near.delay / (BINS as f32 * SUBCARRIER_HZ as f32));
+                return Some(near.delay * BIN_S);
             }
         }
         (!self.rivalled).then_some(delay_s)

@@ -18,7 +18,7 @@ const CAMP_PATIENCE_MS: u32 = 400;
 
 enum State {
     Searching,
-    Tracking(Tracker),
+    Tracking(Box<Tracker>),
     /// The input is too narrow for its cell.
     Done,
 }
@@ -157,8 +157,11 @@ impl FrontEnd {
                 self.search.only = self.configured_pci;
                 self.health.reset();
                 self.just_found = true;
-                self.state =
-                    if acquired.found.readable { State::Tracking(acquired.tracker) } else { State::Done };
+                self.state = if acquired.found.readable {
+                    State::Tracking(Box::new(acquired.tracker))
+                } else {
+                    State::Done
+                };
                 return Some(Output::Found(acquired.found));
             }
             if attempt.given_up_ms > 0 {
@@ -203,7 +206,7 @@ impl FrontEnd {
 
     /// What can wait until a subframe has been handed on.
     fn background_work(&mut self) -> Option<Output> {
-        let (State::Tracking(tracker), Some(now)) = (&self.state, self.given.take()) else { return None };
+        let (State::Tracking(tracker), Some(now)) = (&mut self.state, self.given.take()) else { return None };
         let centre = &mut self.search.centre;
         let neighbour =
             self.surveying.then(|| self.survey.step(centre, self.input.view(), now, tracker)).flatten();
@@ -216,7 +219,7 @@ impl FrontEnd {
         // A step in the timing may reach back a little before the subframe that comes next.
         let next = (tracker.start() as u64).saturating_sub(self.input.fft_size() as u64);
         self.input.release(self.survey.needs_from(centre).map_or(next, |needed| needed.min(next)));
-        if let Some(cause) = self.health.verdict(tracker) {
+        if let Some(cause) = self.health.verdict(tracker, &mut self.tools) {
             self.lose(cause);
         }
         neighbour.map(Output::Neighbour)

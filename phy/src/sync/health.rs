@@ -2,7 +2,7 @@
 
 use super::Loss;
 use super::loops::evidence;
-use super::tracker::Tracker;
+use super::tracker::{Tools, Tracker};
 use crate::downlink::{Measurement, PbchDecoder};
 use crate::ofdm::Grid;
 use crate::{Bandwidth, Cell, Tti};
@@ -25,6 +25,8 @@ const FAINT: u32 = 1;
 const MISSING: u32 = 8;
 const CONTRADICTING: u32 = 32;
 const DOUBT_LIMIT: u32 = 64;
+/// Two sightings of the cell agree to within this.
+const SAME_DELAY_S: f32 = 3e-6;
 
 /// Watches the reference signals and, since they repeat every frame and every sixth of a symbol, the MIB.
 pub(super) struct Health {
@@ -35,6 +37,8 @@ pub(super) struct Health {
     doubt: u32,
     /// The noise when the MIB last agreed, in dB.
     usual_noise_db: f32,
+    /// Where the last look showed the cell, if that was far from the timing.
+    stray_s: Option<f32>,
     /// The centre of a subframe 0 that awaits [`Health::check_mib`], and its time.
     centre: Grid,
     pending: Option<Tti>,
@@ -50,6 +54,7 @@ impl Health {
             frames_to_wait: 0,
             doubt: 0,
             usual_noise_db: f32::INFINITY,
+            stray_s: None,
             centre,
             pending: None,
             pbch,
@@ -59,7 +64,7 @@ impl Health {
     /// Starts afresh, or after a gap.
     pub(super) fn reset(&mut self) {
         (self.credit, self.evidence, self.frames_to_wait, self.doubt) = (FULL_CREDIT, BREAK_EVEN, 0, 0);
-        (self.pending, self.usual_noise_db) = (None, f32::INFINITY);
+        (self.pending, self.stray_s, self.usual_noise_db) = (None, None, f32::INFINITY);
         self.pbch.reset();
     }
 
@@ -77,15 +82,27 @@ impl Health {
         }
     }
 
-    /// Why the cell counts as lost, if it does.
-    pub(super) fn verdict(&mut self, tracker: &Tracker) -> Option<Loss> {
+    /// Mends a short slip. Tells why the cell counts as lost, if it does.
+    pub(super) fn verdict(&mut self, tracker: &mut Tracker, tools: &mut Tools) -> Option<Loss> {
         if let Some(tti) = self.pending.take() {
             self.check_mib(tti, tracker);
+            self.check_timing(tracker, tools);
         }
         if self.credit < 0.0 {
             Some(Loss::NoSignal)
         } else {
             (self.doubt >= DOUBT_LIMIT).then_some(Loss::Mismatch)
+        }
+    }
+
+    /// Moves the timing to where two frames in a row have shown the cell.
+    fn check_timing(&mut self, tracker: &mut Tracker, tools: &mut Tools) {
+        let before = std::mem::replace(&mut self.stray_s, tracker.stray_delay(tools, &self.centre));
+        let Some(now) = self.stray_s else { return };
+        self.frames_to_wait = 0;
+        if before.is_some_and(|before| (now - before).abs() < SAME_DELAY_S) {
+            tracker.jump(now);
+            self.stray_s = None;
         }
     }
 

@@ -64,13 +64,18 @@ impl TimingLoop {
         self.drift_variance += ms.abs() * DRIFT_WANDER;
     }
 
+    /// Starts afresh after a step, from the drift as it is.
+    pub(super) fn doubt_timing(&mut self) {
+        *self = Self { drift: self.drift, ..Self::new() };
+    }
+
     /// Gives the seconds by which to move the timing.
     pub(super) fn update(&mut self, measurement: &Measurement) -> f64 {
         let error = f64::from(measurement.delay_s) * 1e6;
         let noise = MICROSECONDS_PER_RADIAN.powi(2) / (2.0 * f64::from(evidence(measurement)));
         let noise = noise * (1.0 - f64::from(measurement.coherence).powi(2));
         if self.bias.abs() > STEP {
-            *self = Self { drift: self.drift, ..Self::new() };
+            self.doubt_timing();
         }
         let total = self.timing_variance + noise.max(self.scatter).max(LEAST_DELAY_VARIANCE);
         let (timing_gain, drift_gain) = (self.timing_variance / total, self.covariance / total);

@@ -194,6 +194,18 @@ impl Tracker {
         Some(measurement)
     }
 
+    /// See [`echoes::stray_delay`].
+    pub(super) fn stray_delay(&self, tools: &mut Tools, grid: &Grid) -> Option<f32> {
+        echoes::stray_delay(&self.cell, grid, &mut tools.to_delays)
+    }
+
+    /// Moves the timing by `seconds` at once, between subframes.
+    pub(super) fn jump(&mut self, seconds: f32) {
+        self.shift(f64::from(seconds) * self.rate());
+        self.timing.doubt_timing();
+        self.echoes = Echoes::new();
+    }
+
     /// Steers by every subframe 0 and 5 in `view`, and comes back to its first subframe.
     /// Gives the mean evidence for the cell.
     pub(super) fn settle(&mut self, view: View, until: u64, tools: &mut Tools, grid: &mut Grid) -> f32 {

@@ -140,11 +140,10 @@ fn a_gap_of_known_length_and_a_short_outage_keep_the_timing() {
 fn an_unnoticed_slip_is_mended_within_200_ms() {
     let site = site(13, Bandwidth::Mhz3);
     let whole = Recording::new(std::slice::from_ref(&site), 384, 1, 20.0, 400);
-    // Only the first leaves nothing of the reference signals. A sixth of a symbol, or a frame, leaves them as they were.
+    // Only the first leaves nothing of the reference signals. A frame leaves them as they were.
     for (slip, cause) in [
         (whole.samples(3.0) + 200, Loss::NoSignal),
         (10_000, Loss::Mismatch),
-        (64, Loss::Mismatch),
         (whole.samples(10.0), Loss::Mismatch),
     ] {
         let mut recording = whole.clone();
@@ -306,17 +305,32 @@ fn tones_are_taken_out_from_the_start_or_when_they_come() {
     assert_eq!(small, large);
 }
 
-/// Such a slip leaves enough of the reference signals to pass for a faint cell.
+/// These slips leave enough of the reference signals to pass for a faint cell.
 #[test]
-fn a_slip_of_half_a_symbol_ends_the_lock_at_any_snr() {
-    let site = site(17, Bandwidth::Mhz3);
-    for (snr_db, ms) in [(15.0, 200), (0.0, 800)] {
-        let mut recording = Recording::new(std::slice::from_ref(&site), 256, 2, snr_db, ms);
-        recording.cut(recording.samples(50.0)..recording.samples(50.0) + 128);
-        let news = Ear::hear_all(&recording, site.cell).news();
-        assert!(
-            matches!(news[..], [Output::Found(_), Output::Lost(Loss::Mismatch), Output::Found(_)]),
-            "{snr_db} dB: {news:?}"
-        );
+fn no_slip_leaves_the_receiver_deaf_at_any_snr() {
+    let site = Site { mcs: 0, ..site(17, Bandwidth::Mhz3) };
+    for (snr_db, ms) in [(15.0, 220), (0.0, 800)] {
+        let whole = Recording::new(std::slice::from_ref(&site), 256, 2, snr_db, ms);
+        for slip in [128, 150, 1920] {
+            let mut recording = whole.clone();
+            recording.cut(whole.samples(50.0)..whole.samples(50.0) + slip);
+            let last = Ear::hear_all(&recording, site.cell).decoded.pop().unwrap().since(site.first);
+            assert!(last > ms - 10, "a slip of {slip} at {snr_db} dB: nothing after {last} ms");
+        }
+    }
+}
+
+/// A sixth of a symbol leaves the reference signals as they were, and a third can leave the MIB readable.
+#[test]
+fn a_short_slip_is_mended_without_losing_the_cell() {
+    let site = site(13, Bandwidth::Mhz3);
+    let whole = Recording::new(std::slice::from_ref(&site), 384, 1, 10.0, 160);
+    for slip in [40, 64, 120, 170] {
+        let mut recording = whole.clone();
+        recording.cut(whole.samples(60.0)..whole.samples(60.0) + slip);
+        let ear = assert_found(&site, &recording);
+        for ms in (120..158).filter(|&ms| site.has_block(site.first + ms)) {
+            assert!(ear.decoded.contains(&(site.first + ms)), "{slip}: {ms} ms");
+        }
     }
 }
