@@ -3,8 +3,11 @@
 //! A tone lies between the subcarriers, so it leaks into many, and the decoder would trust them all.
 
 use std::f64::consts::TAU;
+use std::mem::take;
 
+use super::input::conjugate;
 use crate::C32;
+use crate::isa::vectorised;
 use crate::ofdm::MAX_ANTENNAS;
 use crate::oscillator::Oscillator;
 use crate::transform::Transform;
@@ -41,8 +44,9 @@ struct Spur {
     power: f32,
     variance: f32,
     /// What is left of it in the block under way, the energy of all that is left, and the samples so far.
-    left: [C32; MAX_ANTENNAS],
-    energy: f32,
+    /// Each place in a piece has its own sums, so that they vectorise and do not depend on the stream's cuts.
+    left: [[C32; PIECE]; MAX_ANTENNAS],
+    energy: [f32; PIECE],
     filled: usize,
     blocks: u32,
     /// The index of the sample at which it was given up.
@@ -57,8 +61,8 @@ impl Spur {
             amplitudes: [C32::ZERO; MAX_ANTENNAS],
             power,
             variance: power,
-            left: [C32::ZERO; MAX_ANTENNAS],
-            energy: 0.0,
+            left: [[C32::ZERO; PIECE]; MAX_ANTENNAS],
+            energy: [0.0; PIECE],
             filled: 0,
             blocks: 0,
             ended: None,
@@ -68,17 +72,17 @@ impl Spur {
     /// Takes it out of `antennas` from `at` on. Their fronts have the index `base`.
     fn cancel(&mut self, antennas: &mut [Vec<C32>], base: u64, mut at: usize, block: usize) {
         while at < antennas[0].len() && self.ended.is_none() {
-            let count = (antennas[0].len() - at).min(PIECE - self.filled % PIECE);
+            let within = self.filled % PIECE;
+            let count = (antennas[0].len() - at).min(PIECE - within);
             let tone = &mut [C32::ONE; PIECE][..count];
             self.oscillator.mix(base + at as u64, 1.0, tone);
-            for (n, tone) in (at..).zip(tone) {
-                for ((samples, amplitude), left) in
-                    antennas.iter_mut().zip(self.amplitudes).zip(&mut self.left)
-                {
-                    samples[n] -= amplitude * *tone;
-                    *left += samples[n] * tone.conj();
-                    self.energy += samples[n].norm_sqr();
-                }
+            for ((samples, amplitude), left) in antennas.iter_mut().zip(self.amplitudes).zip(&mut self.left) {
+                subtract(
+                    &mut samples[at..],
+                    (amplitude, tone),
+                    &mut left[within..],
+                    &mut self.energy[within..],
+                );
             }
             (at, self.filled) = (at + count, self.filled + count);
             if self.filled == block {
@@ -89,8 +93,9 @@ impl Spur {
 
     /// Ends a block before sample `index`.
     fn correct(&mut self, index: u64) {
-        let samples = std::mem::take(&mut self.filled) as f32;
-        let (left, energy) = (std::mem::take(&mut self.left), std::mem::take(&mut self.energy));
+        let samples = take(&mut self.filled) as f32;
+        let left: [C32; MAX_ANTENNAS] = self.left.each_mut().map(|sums| sums.iter_mut().map(take).sum());
+        let energy: f32 = self.energy.iter_mut().map(take).sum();
         if !energy.is_finite() {
             return;
         }
@@ -117,8 +122,23 @@ impl Spur {
     fn mirror(&mut self) {
         self.turns_per_sample = -self.turns_per_sample;
         self.oscillator.mirror();
-        self.amplitudes.iter_mut().chain(&mut self.left).for_each(|value| *value = value.conj());
+        conjugate(&mut self.amplitudes);
+        conjugate(self.left.as_flattened_mut());
     }
+}
+
+/// Takes a tone out of the first of `samples`, and adds what is `left` of it and the `energy` of the rest.
+fn subtract(samples: &mut [C32], (amplitude, tone): (C32, &[C32]), left: &mut [C32], energy: &mut [f32]) {
+    vectorised(
+        #[inline(always)]
+        || {
+            for (((sample, tone), left), energy) in samples.iter_mut().zip(tone).zip(left).zip(energy) {
+                *sample -= amplitude * tone;
+                *left += *sample * tone.conj();
+                *energy += sample.norm_sqr();
+            }
+        },
+    );
 }
 
 /// The tones that are being taken out of a stream. With none it does no work.

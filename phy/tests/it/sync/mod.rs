@@ -204,7 +204,9 @@ fn an_inverted_spectrum_is_mirrored() {
     for pci in [30, 31] {
         let site = site(pci, Bandwidth::Mhz1_4);
         let mut recording = Recording::new(std::slice::from_ref(&site), 128, 1, 20.0, 100);
-        recording.map(|_, sample| sample.conj());
+        // The second has a tone, which is found before the spectrum is mirrored.
+        let tone = |n: usize| C32::cis((n % 9) as f32 * std::f32::consts::TAU / 9.0) * f32::from(pci - 30);
+        recording.map(|n, sample| sample.conj() + tone(n));
         let ear = assert_found(&site, &recording);
         assert!(matches!(ear.news()[0], Output::Found(found) if found.inverted));
         assert_no_block_lost(&site, &ear);
