@@ -70,7 +70,8 @@ impl Config {
         Self { rate, antennas, carrier_range_hz: MAX_CARRIER_RANGE_HZ, offset_hz: 0.0, pci: None }
     }
 
-    fn check(&self) -> Result<(), ConfigError> {
+    /// Whether a front end can work with this.
+    pub fn check(&self) -> Result<(), ConfigError> {
         if !RATES.contains(&self.rate) {
             Err(ConfigError::Rate(self.rate))
         } else if !(1..=2).contains(&self.antennas) {

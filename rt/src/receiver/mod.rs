@@ -73,7 +73,7 @@ impl Config {
 
     /// Whether this suits a stream, so that a mistake can be refused before anything is begun.
     pub fn check(&self, stream: &StreamInfo) -> Result<(), StartError> {
-        Ok(sync::FrontEnd::new(self.search(stream.rate, samples::antennas(stream))).map(drop)?)
+        Ok(self.search(stream.rate, samples::antennas(stream)).check()?)
     }
 
     /// The search that this asks for in a stream of `rate` and `antennas`.
