@@ -6,6 +6,7 @@
 
 use std::f32::consts::LN_2;
 
+use super::allocation::runs;
 use super::equalizer::Equalizer;
 use super::occupancy::Occupancy;
 use super::pdcch::{CRC_BITS, Cces, MAX_CCES, SoftCces, rnti_of};
@@ -81,12 +82,8 @@ impl Candidates {
     }
 
     fn at(self, level: Aggregation) -> impl Iterator<Item = Candidate> {
-        let mut starts = self.0[level.cces().ilog2() as usize];
-        std::iter::from_fn(move || {
-            let cce = (starts != 0).then(|| starts.trailing_zeros() as u8)?;
-            starts &= starts - 1;
-            Some(Candidate { level, cce })
-        })
+        let starts = runs(self.0[level.cces().ilog2() as usize]).flatten();
+        starts.map(move |cce| Candidate { level, cce: cce as u8 })
     }
 }
 
@@ -137,13 +134,14 @@ impl BlindSearch {
             for &(format, wanted) in wanted.iter().flatten() {
                 let free = open;
                 for candidate in wanted.at(level).filter(|candidate| candidate.mask() & !free == 0) {
-                    let Decoded { bits, quality } = self
-                        .viterbi
-                        .decode(format.size(cces.cell) + CRC_BITS, self.soft.candidate(candidate));
+                    let size = format.size(cces.cell);
+                    let Decoded { bits, quality } =
+                        self.viterbi.decode(size + CRC_BITS, self.soft.candidate(candidate));
                     if level > Aggregation::One && quality >= BEYOND_DOUBT {
                         open &= !candidate.mask();
                     }
-                    if let Some(found) = self.judge(bits, format, candidate, cces, targets, equalizer) {
+                    if let Some(found) = self.judge(bits, (format, size), candidate, cces, targets, equalizer)
+                    {
                         keep(&mut self.found, found);
                     }
                 }
@@ -156,13 +154,12 @@ impl BlindSearch {
     fn judge(
         &self,
         block: u128,
-        format: DciFormat,
+        (format, size): (DciFormat, usize),
         candidate: Candidate,
         cces: Cces<'_>,
         targets: &[Target],
         equalizer: &Equalizer,
     ) -> Option<Found> {
-        let size = format.size(cces.cell);
         let (target, dci) = addressee(block, format, size, candidate, cces, targets)?;
         let free_bits = if dci == Dci::SpsRelease { RELEASE_FREE_BITS } else { size };
         let choice_of_rnti = (targets.len() as f32).ln();
