@@ -23,6 +23,10 @@ impl Oscillator {
         Self { phase: 0.0, step: turns_per_sample, run }
     }
 
+    pub(crate) fn turns_per_sample(&self) -> f64 {
+        self.step
+    }
+
     /// Changes the frequency, with no step in phase at sample `index`.
     pub(crate) fn tune(&mut self, turns_per_sample: f64, index: u64) {
         let phase = (self.phase + (self.step - turns_per_sample) * index as f64).fract();

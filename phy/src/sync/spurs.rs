@@ -37,7 +37,6 @@ const PIECE: usize = 128;
 
 /// One tone, followed in amplitude and phase by a Kalman filter, and in frequency by how that turns.
 struct Spur {
-    turns_per_sample: f64,
     oscillator: Oscillator,
     amplitudes: [C32; MAX_ANTENNAS],
     /// The power that it was found with, and the doubt in the amplitudes; both summed over the antennas.
@@ -56,7 +55,6 @@ struct Spur {
 impl Spur {
     fn new(turns_per_sample: f64, power: f32) -> Self {
         Self {
-            turns_per_sample,
             oscillator: Oscillator::new(turns_per_sample),
             amplitudes: [C32::ZERO; MAX_ANTENNAS],
             power,
@@ -111,8 +109,8 @@ impl Spur {
             power += amplitude.norm_sqr();
         }
         // A quarter of the gain damps the loop critically.
-        self.turns_per_sample += f64::from(0.25 * gain * turn.im / power.max(self.power) / samples) / TAU;
-        self.oscillator.tune(self.turns_per_sample, index);
+        let change = f64::from(0.25 * gain * turn.im / power.max(self.power) / samples) / TAU;
+        self.oscillator.tune(self.oscillator.turns_per_sample() + change, index);
         self.blocks = self.blocks.saturating_add(1);
         if self.blocks > SETTLING_BLOCKS && power < ENDED * self.power {
             self.ended = Some(index);
@@ -120,7 +118,6 @@ impl Spur {
     }
 
     fn mirror(&mut self) {
-        self.turns_per_sample = -self.turns_per_sample;
         self.oscillator.mirror();
         conjugate(&mut self.amplitudes);
         conjugate(self.left.as_flattened_mut());
