@@ -86,12 +86,12 @@ impl Site {
         self.end_sessions(|session| session.ends_ms.is_some_and(|ends_ms| ends_ms <= now_ms));
         for index in 0..self.sessions.len() {
             let mut session = self.sessions[index].clone();
-            let members: Vec<_> =
-                session.parties.iter().map(|party| self.members[party.terminal].clone()).collect();
-            if members[0].place.is_some() {
+            if self.members[session.parties[0].terminal].place.is_some() {
                 self.announce(&mut session);
             }
-            if !session.is_set_up() && members.iter().all(|member| member.secured) {
+            if !session.is_set_up()
+                && session.parties.iter().all(|party| self.members[party.terminal].secured)
+            {
                 self.set_up(&mut session);
             }
             self.sessions[index] = session;
