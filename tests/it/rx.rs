@@ -8,7 +8,7 @@ use std::process::{Command, Stdio};
 use btrunc_testkit::{has_tool, shared};
 use serde_json::Value;
 
-use crate::process::{Ended, Process, command};
+use crate::process::{Ended, Process, command, stdout};
 
 const RX: &str = "rx --all-groups --sdus --json";
 
@@ -56,7 +56,7 @@ fn a_call_survives_resampling_by_another_program() {
         // To sox the samples are stereo sound at a hundredth of their rate.
         let mut sox = Command::new("sox");
         sox.args("-v 0.5 -t s8 -c 2 -r 76800".split(' ')).arg(&file).args(["-t", "f32"]).arg(&converted);
-        assert!(sox.args(["rate", "-m", &format!("{khz}0")]).status().unwrap().success());
+        stdout(sox.args(["rate", "-m", &format!("{khz}0")]));
         assert_eq!(
             run(&format!("{RX} --rate {khz}k"), &converted).succeeded().packets(),
             packets,
@@ -92,8 +92,7 @@ fn a_wrong_rate_a_wrong_cell_and_noise_are_named() {
 #[test]
 fn the_log_tells_the_call_and_a_closed_pipe_is_no_error() {
     let Some(file) = shared("recordings/call-1m4-late-entry") else { return };
-    let log =
-        String::from_utf8(command("rx --group 13800000001").arg(&file).output().unwrap().stdout).unwrap();
+    let log = stdout(command("rx --group 13800000001").arg(&file));
     for words in
         ["cell 17: TDD, 1.4 MHz", "EMERGENCY call starts", "released, after 134 packets", "clock -12.0 ppm"]
     {
